@@ -1,0 +1,62 @@
+"""Simulate invasive tumor growth. These names are the public API; every module below this one is private.
+
+They are imported on first use, so that `stromata --help` starts at once.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from stromata.kernel.arrays import Array as Array
+    from stromata.kernel.compiling import compiled as compiled
+    from stromata.kernel.components import EcmField as EcmField
+    from stromata.kernel.components import Geometry as Geometry
+    from stromata.kernel.components import InitialTumor as InitialTumor
+    from stromata.kernel.components import Metric as Metric
+    from stromata.kernel.components import NutrientModel as NutrientModel
+    from stromata.kernel.components import Rule as Rule
+    from stromata.kernel.declarations import CellType as CellType
+    from stromata.kernel.declarations import Field as Field
+    from stromata.kernel.errors import InputError as InputError
+    from stromata.kernel.errors import PluginError as PluginError
+    from stromata.kernel.errors import StromataError as StromataError
+    from stromata.kernel.hooks import hookimpl as hookimpl
+    from stromata.kernel.loading import load_scenario as load_scenario
+    from stromata.kernel.parameters import parameter as parameter
+    from stromata.kernel.scenario import Scenario as Scenario
+    from stromata.kernel.simulation import Simulation as Simulation
+    from stromata.kernel.space.lattice import Lattice as Lattice
+    from stromata.kernel.threads import parallel_map as parallel_map
+    from stromata.kernel.world import Event as Event
+    from stromata.kernel.world import World as World
+
+_MODULES = {
+    "kernel.arrays": ["Array"],
+    "kernel.compiling": ["compiled"],
+    "kernel.components": ["EcmField", "Geometry", "InitialTumor", "Metric", "NutrientModel", "Rule"],
+    "kernel.declarations": ["CellType", "Field"],
+    "kernel.errors": ["InputError", "PluginError", "StromataError"],
+    "kernel.hooks": ["hookimpl"],
+    "kernel.loading": ["load_scenario"],
+    "kernel.parameters": ["parameter"],
+    "kernel.scenario": ["Scenario"],
+    "kernel.simulation": ["Simulation"],
+    "kernel.space.lattice": ["Lattice"],
+    "kernel.threads": ["parallel_map"],
+    "kernel.world": ["Event", "World"],
+}
+_HOMES = {name: module for module, names in _MODULES.items() for name in names}
+__all__ = sorted(_HOMES)
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name == "__version__":
+            return importlib.import_module("importlib.metadata").version("stromata")
+        if name not in _HOMES:
+            raise AttributeError(f"module 'stromata' has no attribute '{name}'")
+        globals()[name] = getattr(importlib.import_module(f"stromata.{_HOMES[name]}"), name)
+        return globals()[name]
+
+    def __dir__() -> list[str]:
+        return __all__

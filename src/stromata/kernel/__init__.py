@@ -1,0 +1,1 @@
+"""Hooks, scenarios, the lattice, state, random streams and the step loop. No biology."""

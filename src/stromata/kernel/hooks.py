@@ -1,0 +1,45 @@
+"""The five hooks. Each fires once a process, when a scenario is first loaded, and returns classes by name."""
+
+from collections.abc import Mapping
+
+import pluggy
+
+from stromata.kernel.components import Component, EcmField, Geometry, Metric, NutrientModel, Rule
+
+PROJECT = "stromata"
+hookspec = pluggy.HookspecMarker(PROJECT)
+hookimpl = pluggy.HookimplMarker(PROJECT)
+
+
+@hookspec
+def stromata_geometries() -> Mapping[str, type[Geometry]] | None:
+    """Offer lattices and growth regions for the `[geometry]` table."""
+
+
+@hookspec
+def stromata_ecm_fields() -> Mapping[str, type[EcmField]] | None:
+    """Offer ECM densities for the `[ecm]` table."""
+
+
+@hookspec
+def stromata_nutrient_models() -> Mapping[str, type[NutrientModel]] | None:
+    """Offer nutrient models for the `[nutrient]` table."""
+
+
+@hookspec
+def stromata_phenotype_rules() -> Mapping[str, type[Rule]] | None:
+    """Offer rules for the `[rules.*]` tables, and `InitialTumor`s for the `[tumor]` table."""
+
+
+@hookspec
+def stromata_metrics() -> Mapping[str, type[Metric]] | None:
+    """Offer metrics for the `[metrics.*]` tables."""
+
+
+BASE_CLASSES: dict[str, type[Component]] = {
+    "stromata_geometries": Geometry,
+    "stromata_ecm_fields": EcmField,
+    "stromata_nutrient_models": NutrientModel,
+    "stromata_phenotype_rules": Rule,
+    "stromata_metrics": Metric,
+}

@@ -1,0 +1,41 @@
+"""Refuse a lattice that the machine cannot hold."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from stromata.kernel.components import Geometry
+from stromata.kernel.declarations import Field
+
+# The peak while a lattice is built, as measured by the benchmarks.
+BYTES_PER_SITE = {2: 240, 3: 360}
+MOST_SITES = 2**31 - 2
+CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+def machine_memory() -> int:
+    import psutil
+
+    limits = [psutil.virtual_memory().total]
+    for path in CONTAINER_LIMITS:
+        with suppress(OSError, ValueError):  # Absent, or "max".
+            limits.append(int(Path(path).read_text()))
+    return min(limits)
+
+
+def memory_needed(geometry: Geometry, fields: Iterable[Field]) -> float:
+    # A field is held twice: as it is, and as it was on the first day, which saved days are compared with.
+    field_bytes = sum(2 * np.dtype(field.dtype).itemsize for field in fields if field.on != "world")
+    return geometry.site_count() * (BYTES_PER_SITE[geometry.dimensions] + field_bytes)
+
+
+def check_memory(geometry: Geometry, fields: Iterable[Field]) -> None:
+    sites, needed, available = geometry.site_count(), memory_needed(geometry, fields), machine_memory()
+    if needed > available or sites > MOST_SITES:
+        limit = f"this machine has {available / 1e9:,.1f} GB" if needed > available else f"the limit is {MOST_SITES:,} sites"
+        raise ValueError(
+            f"about {sites:,.0f} sites would need {needed / 1e9:,.1f} GB of memory, and {limit};"
+            " make the box smaller or spacing_um larger"
+        )

@@ -1,0 +1,1 @@
+"""The lattice: sites, their Voronoi cells, and searches among them."""

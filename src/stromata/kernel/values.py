@@ -1,0 +1,38 @@
+"""Check the arrays that components hand to the kernel."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from stromata.kernel.arrays import Array
+from stromata.kernel.declarations import Field
+
+
+def checked_numbers(
+    values: Any, shape: tuple[int, ...], what: str, low: float | None = None, high: float | None = None
+) -> Array:
+    """Return one number, or an array of the given shape. Without a limit, a number must be finite."""
+    array = np.asarray(values)
+    if array.dtype.kind not in "biuf":
+        raise ValueError(f"{what} must be numbers, not {str(values)[:80]}")
+    if array.ndim and array.shape != shape:
+        raise ValueError(f"{what} has shape {array.shape}; expected {shape} or a single number")
+    if array.size and array.dtype.kind != "b":
+        least, most = (float(array.min()), float(array.max())) if array.ndim else (float(array),) * 2
+        if math.isnan(least):
+            raise ValueError(f"{what} holds NaN")
+        if least < low if low is not None else least == -math.inf:
+            raise ValueError(f"{what} holds {least:g}" + (f", which is below {low:g}" if low is not None else ""))
+        if most > high if high is not None else most == math.inf:
+            raise ValueError(f"{what} holds {most:g}" + (f", which is above {high:g}" if high is not None else ""))
+    return array
+
+
+def checked_for_field(field: Field, values: Any, shape: tuple[int, ...]) -> Array:
+    low, high, dtype = field.minimum, field.maximum, np.dtype(field.dtype)
+    if dtype.kind != "b":  # NumPy would wrap round, or overflow to infinity.
+        limits: Any = np.finfo(dtype) if dtype.kind == "f" else np.iinfo(dtype)
+        low = float(limits.min) if low is None else low
+        high = float(limits.max) if high is None else high
+    return checked_numbers(values, shape, f"the value for field '{field.name}'", low, high)
