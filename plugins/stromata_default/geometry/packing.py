@@ -46,7 +46,30 @@ class Voxels(NamedTuple):
     bins: Array
 
 
-def saturated_packing(size: Array, wanted: Callable[[Array], Array], rng: np.random.Generator) -> Array:
+def sphere_diameter(spacing: float, dimensions: int) -> float:
+    """Return the diameter whose saturated packing has the given mean spacing."""
+    unit_ball = math.pi / 4 if dimensions == 2 else math.pi / 6
+    return spacing * (COVERAGE[dimensions] / unit_ball) ** (1 / dimensions)
+
+
+def rsa_points(
+    box: Array, spacing: float, rng: np.random.Generator, wanted: Callable[[Array], Array] | None = None
+) -> Array:
+    """Return the centres of a saturated random packing with this mean spacing, in the box's own unit.
+
+    If given, `wanted(points)` says roughly (to a spacing) where in the box centres are wanted.
+    """
+    diameter = sphere_diameter(spacing, box.shape[1])
+
+    def accepts(points: Array) -> Array:
+        return np.ones(len(points), bool) if wanted is None else wanted(box[0] + points * diameter)
+
+    points = _saturate((box[1] - box[0]) / diameter, accepts, rng) * diameter
+    points += box[0]
+    return np.minimum(points, box[1], out=points)
+
+
+def _saturate(size: Array, wanted: Callable[[Array], Array], rng: np.random.Generator) -> Array:
     """Return centres in the box from 0 to `size`, filling the bins whose centres `wanted` accepts."""
     dimensions = len(size)
     counts = np.maximum(size.astype(int), 1)
@@ -198,9 +221,3 @@ def _halve(voxels: Voxels, side: Array, dimensions: int, spheres: Chains) -> Vox
             bins[kept] = home
             kept += 1 - ((covered >> child) & 1)
     return Voxels(points[:kept].copy(), bins[:kept].copy())
-
-
-def sphere_diameter(spacing: float, dimensions: int) -> float:
-    """Return the diameter whose saturated packing has the given mean spacing."""
-    unit_ball = math.pi / 4 if dimensions == 2 else math.pi / 6
-    return spacing * (COVERAGE[dimensions] / unit_ball) ** (1 / dimensions)

@@ -118,24 +118,24 @@ class InitialTumor(Rule):
 class EcmField(Rule):
     """The first density of the ECM. It provides the field `ecm_density`."""
 
-    def density(self, world: World) -> ArrayLike:
+    def initial(self, world: World) -> ArrayLike:
         """Return a density from 0 to 1 for every site, or one for all."""
         raise NotImplementedError
 
     def setup(self, world: World) -> None:
-        world[ECM_DENSITY.name] = self.density(world)
+        world[ECM_DENSITY.name] = self.initial(world)
 
 
 @attrs.frozen
 class NutrientModel(Rule):
     """The nutrient. It provides the field `nutrient`; one that changes also defines `environment`."""
 
-    def concentration(self, world: World) -> ArrayLike:
+    def initial(self, world: World) -> ArrayLike:
         """Return the nutrient at every site on day 0."""
         raise NotImplementedError
 
     def setup(self, world: World) -> None:
-        world[NUTRIENT.name] = self.concentration(world)
+        world[NUTRIENT.name] = self.initial(world)
 
 
 @attrs.frozen

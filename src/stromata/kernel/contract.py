@@ -28,7 +28,7 @@ KINDS: dict[str, type[Component]] = {
     "rules": Rule,
     "metrics": Metric,
 }
-_MUST_DEFINE = {"geometry": ("box", "sites"), "ecm": ("density",), "nutrient": ("concentration",), "metrics": ("measure",)}
+_MUST_DEFINE = {"geometry": ("box", "sites"), "ecm": ("initial",), "nutrient": ("initial",), "metrics": ("measure",)}
 
 
 def kind_of(cls: type[Component]) -> str:

@@ -144,9 +144,9 @@ class World:
 
     # Events, which other rules can modify
 
-    def is_modified(self, event: str) -> bool:
-        """Return whether any rule scales or biases the event. If none does, a proposer may take a short cut."""
-        return any(f"{reaction}_{event}" in self._schedule.reactions for reaction in ("scale", "bias"))
+    def is_biased(self, event: str) -> bool:
+        """Return whether any rule biases the event. If none does, a proposer need not list options."""
+        return f"bias_{event}" in self._schedule.reactions
 
     def decide(
         self, event: str, cells: ArrayLike, probability: ArrayLike, targets: ArrayLike | None = None, *, per_day: bool = True

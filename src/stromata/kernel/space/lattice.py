@@ -69,14 +69,15 @@ class Lattice:
         if values.shape != (len(self),):
             raise ValueError(f"expected one value for each of {len(self)} sites, got shape {values.shape}")
         _, neighbours = self.neighbours(sites)
-        owners = np.repeat(np.arange(len(sites)), self._neighbour_counts(sites))
+        owners = np.repeat(np.arange(len(sites)), self.neighbour_counts(sites))
         return np.bincount(owners, values[neighbours], len(sites))
 
     def neighbour_mean(self, values: ArrayLike, sites: ArrayLike) -> Array:
         """Like `neighbour_sum`, divided by each site's number of neighbours."""
-        return self.neighbour_sum(values, sites) / np.maximum(self._neighbour_counts(sites), 1)
+        return self.neighbour_sum(values, sites) / np.maximum(self.neighbour_counts(sites), 1)
 
-    def _neighbour_counts(self, sites: ArrayLike) -> Array:
+    def neighbour_counts(self, sites: ArrayLike) -> Array:
+        """Return each site's number of neighbours."""
         sites = site_numbers(sites, len(self))
         return self.neighbour_starts[sites + 1] - self.neighbour_starts[sites]
 

@@ -1,0 +1,132 @@
+"""Find the primary tumor, its outline and the tips of its branches. The cost follows the pattern's size."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stromata import Array, Lattice, compiled
+
+# What a site is to the pattern.
+NOTHING, BRANCH, UNSORTED, MASS, PRIMARY = range(5)
+
+
+class Faces(NamedTuple):
+    starts: Array
+    neighbours: Array
+    areas: Array
+    wall_areas: Array
+    positions: Array
+
+
+def faces_of(lattice: Lattice) -> Faces:
+    return Faces(lattice.neighbour_starts, lattice.neighbour_sites, lattice.face_areas, lattice.wall_areas, lattice.positions)
+
+
+@compiled
+def largest_mass(faces: Faces, bulk: Array, roles: Array) -> Array:
+    """Mark the bulk as MASS and its largest connected part as PRIMARY. Return that part."""
+    for site in bulk:
+        roles[site] = UNSORTED
+    queue, end, best_start, best_end = np.empty(len(bulk) + 1, np.int64), 0, 0, 0
+    for first in bulk:
+        if roles[first] != UNSORTED:
+            continue
+        start = visited = end
+        queue[end], roles[first] = first, MASS
+        end += 1
+        while visited < end:
+            for entry in range(faces.starts[queue[visited]], faces.starts[queue[visited] + 1]):
+                neighbour = faces.neighbours[entry]
+                if roles[neighbour] == UNSORTED:
+                    queue[end], roles[neighbour] = neighbour, MASS
+                    end += 1
+            visited += 1
+        if end - start > best_end - best_start:
+            best_start, best_end = start, end
+    for site in queue[best_start:best_end]:
+        roles[site] = PRIMARY
+    return bulk[roles[bulk] == PRIMARY]
+
+
+@compiled
+def _squared_distance(positions: Array, site: int, point: Array) -> float:
+    squared = (positions[site, 0] - point[0]) ** 2 + (positions[site, 1] - point[1]) ** 2
+    return squared + (positions[site, 2] - point[2]) ** 2 if len(point) == 3 else squared
+
+
+@compiled
+def surface_sites(faces: Faces, sites: Array, roles: Array, least_role: int) -> Array:
+    """Return those of the sites that touch a wall, or a site with a role below `least_role`."""
+    exposed = np.empty(len(sites), np.bool_)
+    for index, site in enumerate(sites):
+        lowest = PRIMARY
+        for entry in range(np.uint64(faces.starts[site]), np.uint64(faces.starts[site + 1])):
+            lowest = min(lowest, roles[np.uint32(faces.neighbours[entry])])
+        exposed[index] = (lowest < least_role) | (faces.wall_areas[site] > 0)
+    return sites[exposed]
+
+
+@compiled
+def fill_holes(faces: Faces, surface: Array, roles: Array, centre: Array) -> Array:
+    """Mark as PRIMARY, and return, the sites from which no path leads to a wall or past the primary's reach."""
+    reach = 0.0
+    for site in surface:
+        reach = max(reach, _squared_distance(faces.positions, site, centre))
+    seen, queue, holes = np.zeros(len(roles), np.bool_), np.empty(len(roles), np.int64), 0
+    for site in surface:
+        for first in faces.neighbours[faces.starts[site] : faces.starts[site + 1]]:
+            if roles[first] == PRIMARY or seen[first]:
+                continue
+            queue[holes], seen[first], visited, end, leaks = first, True, holes, holes + 1, False
+            while visited < end:
+                here = queue[visited]
+                visited += 1
+                beyond = _squared_distance(faces.positions, here, centre) > reach
+                leaks |= beyond or faces.wall_areas[here] > 0
+                for neighbour in faces.neighbours[faces.starts[here] : faces.starts[here + 1]]:
+                    if roles[neighbour] != PRIMARY and _squared_distance(faces.positions, neighbour, centre) > reach:
+                        leaks = True
+                    elif roles[neighbour] != PRIMARY and not seen[neighbour]:
+                        queue[end], seen[neighbour] = neighbour, True
+                        end += 1
+            holes = holes if leaks else end
+    for site in queue[:holes]:
+        roles[site] = PRIMARY
+    return queue[:holes].copy()
+
+
+@compiled
+def outline(faces: Faces, surface: Array, roles: Array, least_role: int, centre: Array) -> tuple[Array, Array]:
+    """Return the area of each face towards a role below `least_role`, and its distance from the centre.
+
+    A face between sites is placed midway between them; one on a wall, at its site.
+    """
+    room = len(surface)
+    for site in surface:
+        room += faces.starts[site + 1] - faces.starts[site]
+    areas, distances, found = np.empty(room), np.empty(room), 0
+    for site in surface:
+        if faces.wall_areas[site] > 0:
+            areas[found], distances[found] = faces.wall_areas[site], _squared_distance(faces.positions, site, centre)
+            found += 1
+        for entry in range(faces.starts[site], faces.starts[site + 1]):
+            neighbour = faces.neighbours[entry]
+            if roles[neighbour] < least_role:
+                areas[found], distances[found] = faces.areas[entry], 0.0
+                for axis in range(len(centre)):
+                    middle = (faces.positions[site, axis] + faces.positions[neighbour, axis]) / 2
+                    distances[found] += (middle - centre[axis]) ** 2
+                found += 1
+    return areas[:found], np.sqrt(distances[:found])
+
+
+@compiled
+def outermost(faces: Faces, sites: Array, roles: Array, centre: Array) -> Array:
+    """Return those of the sites that have no neighbour in the pattern further from the centre."""
+    kept = np.ones(len(sites), np.bool_)
+    for index, site in enumerate(sites):
+        own = _squared_distance(faces.positions, site, centre)
+        for neighbour in faces.neighbours[faces.starts[site] : faces.starts[site + 1]]:
+            if roles[neighbour] != NOTHING and _squared_distance(faces.positions, neighbour, centre) > own:
+                kept[index] = False
+    return sites[kept]

@@ -1,0 +1,93 @@
+"""The paper's five measures of shape."""
+
+import math
+
+import attrs
+import numpy as np
+
+from stromata import Array, Lattice, Metric, World
+from stromata_default.metrics import masses
+
+SECTORS = 16
+# In spacings beyond R_T: anything nearer is roughness, not a branch.
+LEAST_BRANCH = 2.0
+# Averaged over directions, the faces of any Voronoi lattice overstate a smooth surface by d * mean|cos θ|.
+SMOOTHING = {2: math.pi / 4, 3: 2 / 3}
+
+
+@attrs.frozen(eq=False)
+class Shape:
+    """The metrics, and what they were read from. Lengths are in mm."""
+
+    values: dict[str, float | None]
+    primary: Array
+    centre: Array
+    inradius: float
+    circumradius: float
+    tips: Array
+
+
+@attrs.frozen
+class Morphology(Metric):
+    """R_T, α, β, s and ψ of the largest mass and its branches: invasive cells, cleared ECM and smaller masses."""
+
+    wants = ("invasive", "degraded")
+    columns = ("tumor_radius_mm", "asphericity", "invasion_ratio", "specific_surface", "angular_anisotropy")
+
+    def measure(self, world: World) -> dict[str, float | None]:
+        bulk_types = [cell_type.name for cell_type in world.cell_types if cell_type.bulk]
+        bulk = world.cells(*bulk_types) if bulk_types else np.zeros(0, int)
+        branches = world.cells("invasive") if "invasive" in world else np.zeros(0, int)
+        if "degraded" in world:
+            branches = np.concatenate([branches, np.flatnonzero(world["degraded"])])
+        shape = self.analyse(world.lattice, bulk, branches)
+        return dict.fromkeys(self.columns) if shape is None else shape.values
+
+    def analyse(self, lattice: Lattice, bulk: Array, branches: Array, least_branch_mm: float | None = None) -> Shape | None:
+        """Measure any pattern, given as two separate arrays of sites. Without bulk there is no shape."""
+        if not len(bulk):
+            return None
+        faces, roles = masses.faces_of(lattice), np.zeros(len(lattice), np.uint8)
+        roles[branches] = masses.BRANCH
+        primary = masses.largest_mass(faces, bulk, roles)
+        surface = masses.surface_sites(faces, primary, roles, masses.PRIMARY)
+        holes = masses.fill_holes(faces, surface, roles, lattice.positions[surface].mean(axis=0))
+        primary = np.concatenate([primary, holes])
+        volumes = lattice.volumes[primary]
+        centre = np.einsum("i,ij->j", volumes, lattice.positions.take(primary, axis=0)) / volumes.sum()
+        # A hole's faces are gone now that it is filled, so `surface` still has every site of the outline.
+        areas, distances = masses.outline(faces, surface, roles, masses.PRIMARY, centre)
+        radius, inradius, circumradius = np.average(distances, weights=areas), distances.min(), distances.max()
+
+        outer = np.concatenate([branches[roles[branches] == masses.BRANCH], bulk[roles[bulk] == masses.MASS]])
+        perimeter = masses.outline(faces, np.concatenate([surface, outer]), roles, masses.BRANCH, centre)[0].sum()
+        volume = volumes.sum() + lattice.volumes[outer].sum()
+        least_branch = LEAST_BRANCH * lattice.spacing if least_branch_mm is None else least_branch_mm
+        tips = masses.outermost(faces, outer[lattice.distance(outer, centre) > radius + least_branch], roles, centre)
+        reach = lattice.distance(tips, centre)
+        dimensions = lattice.dimensions
+        values = (
+            radius,
+            circumradius / inradius if inradius else None,
+            max((reach.mean() / circumradius) ** dimensions - 1, 0.0) if len(tips) else 0.0,
+            SMOOTHING[dimensions] * perimeter / volume * radius / dimensions,
+            _anisotropy(lattice.positions[tips] - centre, reach - radius) if len(tips) else None,
+        )
+        named = {name: value if value is None else float(value) for name, value in zip(self.columns, values, strict=True)}
+        return Shape(named, primary, centre, float(inradius), float(circumradius), tips)
+
+
+def sector_of(offsets: Array) -> Array:
+    """Sixteen equal angles; in 3D, four bands of equal area, each cut in four."""
+    turn = np.arctan2(offsets[:, 1], offsets[:, 0]) / (2 * np.pi) % 1
+    if offsets.shape[1] == 2:
+        return (turn * SECTORS).astype(int) % SECTORS
+    cuts = math.isqrt(SECTORS)
+    height = (offsets[:, 2] / np.linalg.norm(offsets, axis=1) + 1) / 2
+    return np.minimum((height * cuts).astype(int), cuts - 1) * cuts + (turn * cuts).astype(int) % cuts
+
+
+def _anisotropy(offsets: Array, lengths: Array) -> float:
+    sectors = sector_of(offsets)
+    means = np.bincount(sectors, lengths, SECTORS) / np.maximum(np.bincount(sectors, minlength=SECTORS), 1)
+    return float(np.abs(means - means.mean()).mean() / means.mean())

@@ -1,0 +1,46 @@
+"""The first tumor."""
+
+import attrs
+import numpy as np
+
+from stromata import Array, CellType, Geometry, InitialTumor, InputError, World, parameter
+
+TUMOR_TYPES = (
+    CellType("proliferative", "#e02020", bulk=True),
+    CellType("quiescent", "#f5d800", bulk=True),
+    CellType("necrotic", "#000000", bulk=True, living=False),
+    CellType("invasive", "#18b030"),
+)
+
+
+@attrs.frozen
+class Ball(InitialTumor):
+    """Proliferative cells on the sites nearest to a point."""
+
+    provides = TUMOR_TYPES
+
+    cells: int = parameter(1, minimum=0, maximum=2**31, help="How many")
+    centre_mm: tuple[float, ...] = parameter((), unit="mm", help="If unset, the centre of the box")
+
+    def check(self, geometry: Geometry) -> None:
+        if len(self.centre_mm) not in (0, geometry.dimensions):
+            raise ValueError(f"centre_mm must have {geometry.dimensions} coordinates, not {len(self.centre_mm)}")
+        centre = self._centre(geometry)
+        if not geometry.contains(centre[None])[0]:
+            box = np.round(geometry.box(), 3).tolist()
+            raise ValueError(f"centre_mm {centre.tolist()} is outside the growth region, whose box is {box[0]} to {box[1]}")
+        # The estimate leaves out the extra sites that line the walls; `setup` has the exact count.
+        if self.cells > 2 * geometry.site_count():
+            raise ValueError(f"{self.cells:,} cells do not fit in about {geometry.site_count():,.0f} sites")
+
+    def _centre(self, geometry: Geometry) -> Array:
+        return np.array(self.centre_mm) if self.centre_mm else geometry.box().mean(axis=0)
+
+    def setup(self, world: World) -> None:
+        sites = np.flatnonzero(world.lattice.inside)
+        if self.cells > len(sites):
+            raise InputError(f"{self.cells:,} cells do not fit in the growth region's {len(sites):,} sites")
+        if self.cells:
+            distance = world.lattice.distance(sites, self._centre(world.geometry))
+            near = np.flatnonzero(distance <= np.partition(distance, self.cells - 1)[self.cells - 1])
+            world.place(sites[near[np.argsort(distance[near], kind="stable")[: self.cells]]], "proliferative")
