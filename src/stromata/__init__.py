@@ -29,6 +29,13 @@ if TYPE_CHECKING:
     from stromata.kernel.threads import parallel_map as parallel_map
     from stromata.kernel.world import Event as Event
     from stromata.kernel.world import World as World
+    from stromata.runs.reading import Run as Run
+    from stromata.runs.reading import Snapshot as Snapshot
+    from stromata.runs.reading import open_run as open_run
+    from stromata.jobs import resume as resume
+    from stromata.jobs import run as run
+    from stromata.descriptions import catalogue as catalogue
+    from stromata.descriptions import describe as describe
 
 _MODULES = {
     "kernel.arrays": ["Array"],
@@ -44,6 +51,9 @@ _MODULES = {
     "kernel.space.lattice": ["Lattice"],
     "kernel.threads": ["parallel_map"],
     "kernel.world": ["Event", "World"],
+    "runs.reading": ["Run", "Snapshot", "open_run"],
+    "jobs": ["resume", "run"],
+    "descriptions": ["catalogue", "describe"],
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
 __all__ = sorted(_HOMES)

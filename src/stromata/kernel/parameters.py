@@ -111,12 +111,12 @@ def parameters_of(cls: type) -> dict[str, Parameter]:
 
 def plain_values(instance: Any) -> dict[str, Any]:
     """Return the parameters as TOML values. TOML has no null, so unset ones are left out."""
-    return {name: _plain(value) for name, value in attrs.asdict(instance, recurse=False).items() if value is not None}
+    return {name: plain_value(value) for name, value in attrs.asdict(instance, recurse=False).items() if value is not None}
 
 
-def _plain(value: object) -> object:
+def plain_value(value: object) -> object:
     if isinstance(value, tuple | list):
-        return [_plain(item) for item in value]
+        return [plain_value(item) for item in value]
     return str(value) if isinstance(value, Path) else value
 
 

@@ -21,6 +21,8 @@ SETUP_STEP = -2
 
 def blamed(error: BaseException, choice: Choice, when: str) -> BaseException:
     """Return the error to raise for one that came out of a component."""
+    if isinstance(error.__cause__, KeyboardInterrupt):  # numba wraps one that arrives as it returns.
+        return error.__cause__
     if isinstance(error, InputError):
         return InputError(f"[{choice.table}]: {error}")
     if isinstance(error, StromataError | MemoryError) or not isinstance(error, Exception | SystemExit):

@@ -1,0 +1,47 @@
+"""The `stromata` command. Each command imports its work only when it runs, so that `--help` is quick."""
+
+import os
+import sys
+from collections.abc import Sequence
+
+import cyclopts
+
+import stromata
+from stromata.cli import check, describe, init, listing, resume, run
+from stromata.kernel.errors import InputError, StromataError
+
+BAD_INPUT, FAILURE = 2, 1
+
+app = cyclopts.App(
+    name="stromata",
+    help="Simulate invasive tumor growth. Start with: stromata run motility-3",
+    help_format="plaintext",
+    version=lambda: stromata.__version__,  # type: ignore[attr-defined]
+    default_parameter=cyclopts.Parameter(negative_iterable=(), negative_none=()),
+    suppress_keyboard_interrupt=False,
+)
+for _order, _command in enumerate([run.run, resume.resume, listing.list_, describe.describe, check.check, init.init]):
+    app.command(_command, sort_key=_order)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    for output in (sys.stdout, sys.stderr):  # A Windows pipe cannot encode the model's Greek letters.
+        getattr(output, "reconfigure", dict)(errors="backslashreplace")
+    try:
+        app(arguments, exit_on_error=False, result_action="return_none")
+        sys.stdout.flush()
+    except cyclopts.CycloptsError:
+        return BAD_INPUT
+    except BrokenPipeError:  # As in `stromata list | head`.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return FAILURE
+    except (StromataError, OSError, MemoryError, KeyboardInterrupt) as error:
+        if os.environ.get("STROMATA_TRACEBACK"):
+            raise
+        cause = {KeyboardInterrupt: "interrupted"}.get(type(error)) or str(error) or "out of memory"
+        for line in cause.splitlines():
+            print(f"error: {line}", file=sys.stderr)
+        for note in getattr(error, "__notes__", ()):
+            print(note, file=sys.stderr)
+        return BAD_INPUT if isinstance(error, InputError) else FAILURE
+    return 0

@@ -1,0 +1,74 @@
+"""Progress and warnings on standard error, and a run's summary on standard output."""
+
+import logging
+import math
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import TYPE_CHECKING
+
+from stromata.progress import Display, Update, log, showing
+
+if TYPE_CHECKING:
+    from stromata.runs.reading import Run
+
+
+class _Notices(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        prefix = "warning: " if record.levelno >= logging.WARNING else ""
+        print(prefix + record.getMessage(), file=sys.stderr)
+
+
+@contextmanager
+def reporting() -> Iterator[None]:
+    """Show notices always, and progress bars on a terminal."""
+    from stromata.kernel.compiling import when_compiling
+
+    handler, level = _Notices(), log.level
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    try:
+        with ExitStack() as stack:
+            stack.enter_context(when_compiling(lambda: log.info("Compiling for this machine; later runs skip this.")))
+            stack.enter_context(showing(stack.enter_context(_bars()) if sys.stderr.isatty() else None))
+            yield
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)
+
+
+@contextmanager
+def _bars() -> Iterator[Display]:
+    from rich import progress
+    from rich.console import Console
+
+    columns = (
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.TaskProgressColumn("{task.completed:.0f}/{task.total:.0f}"),
+        progress.TimeElapsedColumn(),
+        progress.TimeRemainingColumn(),
+    )
+    with progress.Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bars:
+
+        @contextmanager
+        def display(label: str, total: float | None) -> Iterator[Update]:
+            bar = bars.add_task(label, total=total)
+            try:
+                yield lambda done: bars.update(bar, completed=done)
+            finally:
+                bars.remove_task(bar)
+
+        yield display
+
+
+def print_summary(run: "Run") -> None:
+    last = {column: values[-1] for column, values in run.metrics.items()}
+    lattice = run.lattice
+    print(f"{run.name}: day {last.pop('day'):g}, seed {run.scenario['run']['seed']}, {len(lattice):,} sites in {lattice.dimensions}D")
+    width = max(map(len, last), default=0)
+    for column, value in last.items():
+        shown = "undefined" if math.isnan(value) else f"{value:,.0f}" if value.is_integer() else f"{value:.4g}"
+        print(f"  {column:{width}}  {shown}")
+    picture = run.folder / "final.png"
+    print(f"Results: {run.folder}" + (f"\nPicture: {picture}" if picture.exists() else ""))

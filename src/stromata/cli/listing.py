@@ -1,0 +1,7 @@
+import stromata
+from stromata.cli.options import PluginFiles
+
+
+def list_(*, plugins: PluginFiles = None) -> None:
+    """List the bundled scenarios, the components and the plugins."""
+    print(stromata.catalogue(plugins or ()))

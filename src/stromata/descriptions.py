@@ -1,0 +1,124 @@
+"""What exists, in words: the bundled scenarios, and the components with their parameters."""
+
+import inspect
+import textwrap
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import tomli_w
+
+from stromata.kernel.components import Component, provided_by
+from stromata.kernel.contract import KINDS
+from stromata.kernel.errors import InputError, suggestion
+from stromata.kernel.layers import bundled_scenarios
+from stromata.kernel.loading import load_scenario
+from stromata.kernel.parameters import Parameter, parameters_of, plain_value
+from stromata.kernel.registry import Offer, Registry, local_plugin
+from stromata.kernel.scenario import RunSettings, Scenario
+from stromata.kernel.toml_files import read_toml
+
+TABLES = {kind: f"[{kind}.*]" if kind in ("rules", "metrics") else f"[{kind}]" for kind in KINDS}
+WIDTH = 100
+
+
+def _registry(plugins: Iterable[str | Path]) -> Registry:
+    return Registry(local_plugin(Path(path).resolve()) for path in plugins)
+
+
+def catalogue(plugins: Iterable[str | Path] = ()) -> str:
+    """List the bundled scenarios and all components, those of the given plugin files included."""
+    registry = _registry(plugins)
+    sections = {"Scenarios": [(name, read_toml(path)["description"]) for name, path in bundled_scenarios().items()]}
+    for kind, table in TABLES.items():
+        offers = sorted((offer for offer in registry.offers if offer.kind == kind), key=lambda offer: offer.name)
+        sections[f"Components for {table}"] = [(offer.name, _headline(offer)) for offer in offers]
+    sections["Plugins"] = [
+        (plugin.name, f"FAILED TO LOAD: {plugin.fault}" if plugin.fault else plugin.version) for plugin in registry.plugins
+    ]
+    width = max(len(name) for rows in sections.values() for name, _ in rows)
+    return "\n\n".join(
+        "\n".join([title, *(f"  {name:{width}}  {text}" for name, text in rows)]) for title, rows in sections.items()
+    )
+
+
+def _headline(offer: Offer) -> str:
+    text = f"BROKEN: {offer.fault}" if offer.fault else " ".join(own_docstring(offer.cls).split("\n\n")[0].split())
+    text = text.partition(". ")[0].rstrip(".")
+    return text if offer.plugin.bundled else f"{text} ({offer.plugin.name})"
+
+
+def own_docstring(cls: type) -> str:
+    return inspect.cleandoc(vars(cls).get("__doc__") or "")
+
+
+def describe(name: str, plugins: Iterable[str | Path] = ()) -> str:
+    """Explain a component and its parameters, the `run` table, or a scenario with every key resolved."""
+    if name == "run":
+        return f"[run]\n\n{_parameter_lines(RunSettings)}"
+    registry = _registry(plugins)
+    texts = [_component_text(offer) for offer in registry.offers if name in (offer.name, offer.full_name)]
+    if name in bundled_scenarios() or name.endswith(".toml"):
+        texts.append(f"# The scenario {name}\n{annotated_toml(load_scenario(name))}")
+    if not texts:
+        names = {"run", *bundled_scenarios(), *(offer.name for offer in registry.offers)}
+        broken = "".join(f"\nplugin '{each.name}' failed to load: {each.fault}" for each in registry.plugins if each.fault)
+        raise InputError(f"nothing is called '{name}'; {suggestion(name, names)}{broken}")
+    return "\n\n".join(texts)
+
+
+def _component_text(offer: Offer) -> str:
+    if offer.fault:
+        raise InputError(f"'{offer.name}' of plugin '{offer.plugin.name}' cannot be used: {offer.fault}")
+    parts = [
+        f"{offer.name}: for {TABLES[offer.kind]}, from the plugin {offer.plugin.name}",
+        own_docstring(offer.cls),
+        "\n".join(f"{title}: {', '.join(names)}" for title, names in declared(offer.cls).items()),
+        _parameter_lines(offer.cls) or "It has no parameters.",
+    ]
+    return "\n\n".join(filter(None, parts))
+
+
+def declared(cls: type[Component]) -> dict[str, Sequence[str]]:
+    lists: dict[str, Sequence[str]] = {
+        "Needs": cls.needs,
+        "Uses if present": cls.wants,
+        "Provides": [item.name for item in provided_by(cls)],
+        "Proposes": getattr(cls, "proposes", ()),
+        "Columns": getattr(cls, "columns", ()),
+    }
+    return {title: names for title, names in lists.items() if names}
+
+
+def toml_value(value: object) -> str:
+    if isinstance(value, tuple | list):
+        return f"[{', '.join(map(toml_value, value))}]"
+    return tomli_w.dumps({"key": plain_value(value)}).removeprefix("key = ").strip()
+
+
+def default_text(parameter: Parameter) -> str:
+    return "required" if parameter.required else "unset" if parameter.default is None else toml_value(parameter.default)
+
+
+def _parameter_lines(cls: type) -> str:
+    lines = []
+    for parameter in parameters_of(cls).values():
+        unit = f"; in {parameter.unit}" if parameter.unit else ""
+        lines.append(f"  {parameter.name} = {default_text(parameter)}    ({parameter.accepts}{unit})")
+        lines += textwrap.wrap(parameter.help, WIDTH, initial_indent=" " * 6, subsequent_indent=" " * 6)
+    return "\n".join(lines)
+
+
+def annotated_toml(scenario: Scenario) -> str:
+    """Return the whole scenario as TOML, each key with its help."""
+    table = scenario.to_table()
+    lines = [f"{key} = {toml_value(table[key])}" for key in ("description", "plugins") if key in table]
+    for key, instance in {"run": scenario.run, **scenario.components}.items():
+        group, _, label = key.partition(".")
+        values = table[group][label] if label else table[group]
+        lines += ["", tomli_w.dumps({group: {label: {}} if label else {}}).strip()]
+        lines += [f"use = {toml_value(values['use'])}"] if "use" in values else []
+        for name, parameter in parameters_of(type(instance)).items():
+            assignment = f"{name} = {toml_value(values[name])}" if name in values else f"# {name} ="
+            note = " ".join(f"{parameter.help} ({parameter.accepts})".split())
+            lines.append(f"{assignment:36}  # {note}")
+    return "\n".join(lines) + "\n"

@@ -1,0 +1,72 @@
+"""The main job: run a scenario into a folder, and draw it."""
+
+import shlex
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from stromata.kernel.errors import InputError
+from stromata.kernel.loading import load_scenario
+from stromata.kernel.simulation import ScenarioLike
+from stromata.kernel.threads import thread_limit
+from stromata.progress import task
+from stromata.runs.days import saved_days
+from stromata.runs.files import locked
+from stromata.runs.folder import PICTURE, claimed, unused_folder
+from stromata.runs.growing import start
+from stromata.runs.reading import Run
+from stromata.runs.resuming import go_on
+
+
+def run(
+    scenario: ScenarioLike,
+    out: str | Path | None = None,
+    *,
+    threads: int | None = None,
+    render: bool = True,
+    force: bool = False,
+) -> Run:
+    """Run a scenario, write its folder (by default runs/NAME), and return it.
+
+    A folder that is not empty is refused, unless `force` allows replacing what stromata wrote there.
+    """
+    scenario = load_scenario(scenario)
+    folder = unused_folder(scenario.name) if out is None else Path(out)
+    with thread_limit(threads), claimed(folder, force=force), _resumable(folder):
+        start(scenario, folder)
+        return _finish(folder, render)
+
+
+def resume(
+    folder: str | Path, settings: Mapping[str, Any] | None = None, *, threads: int | None = None, render: bool = True
+) -> Run:
+    """Go on from the last sound saved day. `settings` may change `run.days` and `run.save_every_days`.
+
+    This runs the code of any local plugin file that the folder holds.
+    """
+    folder = Run(folder).folder
+    with thread_limit(threads), locked(folder), _resumable(folder):
+        go_on(folder, settings or {})
+        return _finish(folder, render)
+
+
+@contextmanager
+def _resumable(folder: Path) -> Iterator[None]:
+    """Tell the user what an interrupted run has kept."""
+    try:
+        yield
+    except BaseException as error:
+        if not isinstance(error, InputError) and (days := saved_days(folder)):
+            error.add_note(f"The days up to {days[-1]} are saved. To go on: stromata resume {shlex.quote(str(folder))}")
+        raise
+
+
+def _finish(folder: Path, render: bool) -> Run:
+    finished = Run(folder)
+    if render:
+        from stromata.render.pictures import final_picture
+
+        with task("Drawing"):
+            final_picture(finished, folder / PICTURE)
+    return finished

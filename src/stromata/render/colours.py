@@ -1,0 +1,102 @@
+"""The colour of each site."""
+
+import itertools
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.colors import Colormap, LinearSegmentedColormap, Normalize, to_rgb
+
+from stromata.kernel.arrays import Array
+from stromata.kernel.state import CELL_TYPE
+from stromata.render.look import Look
+from stromata.runs.reading import Run, Snapshot
+
+ECM, OUTSIDE = "#ffffff", "#9a9a9a"
+ECM_SHADES = LinearSegmentedColormap.from_list("ecm", [ECM, "#b79c7c"])
+# Okabe and Ito's colours, which stay apart under each common colour blindness.
+SAFE = {
+    "proliferative": "#d55e00",
+    "quiescent": "#f0e442",
+    "necrotic": "#000000",
+    "invasive": "#0072b2",
+    "degraded": "#56b4e9",
+}
+SAFE_SPARES = ("#cc79a7", "#009e73", "#e69f00", "#555555")
+
+
+@attrs.frozen
+class Scale:
+    label: str
+    colormap: Colormap
+    norm: Normalize
+
+    def __call__(self, values: Array) -> Array:
+        return self.colormap(self.norm(values.astype(float)), bytes=True)[:, :3]
+
+
+def rgb(colour: str) -> Array:
+    return np.round(np.array(to_rgb(colour)) * 255).astype(np.uint8)
+
+
+class Colouring:
+    """Colours that mean the same on each of the given days.
+
+    A site's *kind* is 0 if it is bare, else 1 + the index in `names`: a cell type, or a coloured field.
+    """
+
+    def __init__(self, run: Run, look: Look, days: Sequence[int]) -> None:
+        self._run, self._look = run, look
+        self._marks = [field for field in run.fields if field.colour and field.on == "site"]
+        self.colours = {item.name: str(item.colour) for item in (*run.cell_types, *self._marks)}
+        if look.palette == "colour-blind":
+            spares = itertools.cycle(SAFE_SPARES)
+            self.colours = {name: SAFE.get(name) or next(spares) for name in self.colours}
+        self.names = list(self.colours)
+        self.field = next((field for field in run.fields if field.name == look.field), None)
+        self.scale = Scale("ECM density", ECM_SHADES, Normalize(0, 1)) if look.shade_ecm else None
+        if self.field:
+            label = self.field.name + (f" ({self.field.unit})" if self.field.unit else "")
+            self.scale = Scale(label, colormaps["viridis"], Normalize(*self._field_range(days)))
+
+    def _field_range(self, days: Sequence[int]) -> tuple[float, float]:
+        assert self.field is not None
+        low, high = np.inf, -np.inf
+        for day in days:
+            snapshot = self._run.snapshot(day)
+            values = snapshot[self.field.name][snapshot.cells() if self.field.on == "cell" else self._run.lattice.inside]
+            if len(values):
+                low, high = min(low, float(values.min())), max(high, float(values.max()))
+        if self.field.minimum is not None and self.field.maximum is not None:
+            return self.field.minimum, self.field.maximum
+        return (low, high) if low < high else (0, 1) if low > high else (low, low + 1)
+
+    def kinds(self, snapshot: Snapshot) -> Array:
+        kinds = snapshot[CELL_TYPE].astype(np.uint16)
+        for mark in self._marks:
+            kinds[(kinds == 0) & (snapshot[mark.name] != 0)] = 1 + self.names.index(mark.name)
+        return kinds
+
+    def __call__(self, snapshot: Snapshot, kinds: Array, sites: Array) -> Array:
+        """Return (sites, 3) bytes."""
+        colours = np.array([rgb(colour) for colour in (ECM, *self.colours.values())])[kinds[sites]]
+        if self.field and self.scale:
+            has_value = snapshot[CELL_TYPE][sites] > 0 if self.field.on == "cell" else np.ones(len(sites), bool)
+            colours[:] = rgb(ECM)
+            colours[has_value] = self.scale(snapshot[self.field.name][sites[has_value]])
+        elif self.scale:
+            bare = kinds[sites] == 0
+            colours[bare] = self.scale(snapshot["ecm_density"][sites[bare]])
+        colours[~self._run.lattice.inside[sites]] = rgb(OUTSIDE)
+        return colours
+
+    def legend(self, *, flat: bool, outside: bool) -> dict[str, str]:
+        entries = {} if self.field else {_label(name): colour for name, colour in self.colours.items()}
+        if flat and not self.scale:
+            entries["ECM"] = ECM
+        return entries | ({"outside": OUTSIDE} if outside else {})
+
+
+def _label(name: str) -> str:
+    return "degraded ECM" if name == "degraded" else name.replace("_", " ")

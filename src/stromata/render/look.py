@@ -1,0 +1,56 @@
+"""The choices that a picture is made with."""
+
+from typing import Literal
+
+import attrs
+
+from stromata.kernel.errors import InputError, suggestion
+from stromata.kernel.parameters import parameters_of
+from stromata.kernel.state import CELL_TYPE
+from stromata.runs.reading import Run
+
+Palette = Literal["paper", "colour-blind"]
+Framing = Literal["tumor", "region"]
+Cut = Literal["cutaway", "slice", "branches"]
+
+
+@attrs.frozen(kw_only=True)
+class Look:
+    field: str = CELL_TYPE
+    palette: Palette = "paper"
+    shade_ecm: bool | None = None
+    overlay: bool = False
+    frame: Framing = "tumor"
+    cut: Cut | None = None
+
+    def checked(self, run: Run) -> "Look":
+        """Return it with the open choices settled for this run, or raise InputError."""
+        for name, parameter in parameters_of(Look).items():
+            try:
+                if getattr(self, name) is not None:
+                    parameter.read(getattr(self, name))
+            except ValueError as error:
+                raise InputError(f"{name} {error}") from None
+        fields = [CELL_TYPE, *(field.name for field in run.fields if field.on != "world")]
+        if self.field not in fields:
+            hint = suggestion(self.field, fields)
+            raise InputError(f"there is no field '{self.field}'; {hint + ' ' if '?' in hint else ''}choose from: {', '.join(fields)}")
+        flat = run.lattice.dimensions == 2
+        if flat and self.cut:
+            raise InputError(f"cut '{self.cut}' is for 3D runs, and this one is 2D")
+        if self.shade_ecm and "ecm_density" not in fields:
+            raise InputError("this run has no ECM to shade")
+        cut = None if flat else self.cut or "cutaway"
+        if cut in ("cutaway", "branches") and (self.shade_ecm or self.overlay):
+            raise InputError("in 3D, the ECM and the overlay are drawn on a slice; add --cut slice")
+        shade = self.shade_ecm
+        if shade is None:
+            shade = cut in (None, "slice") and "ecm_density" in fields and _ecm_varies(run)
+        return attrs.evolve(self, shade_ecm=shade and self.field == CELL_TYPE, cut=cut)
+
+
+def _ecm_varies(run: Run) -> bool:
+    first = run.snapshot(run.days[0] if run.days else None)
+    density = first["ecm_density"][run.lattice.inside & (first[CELL_TYPE] == 0)]
+    density = density[density > 0]
+    return len(density) > 0 and bool((density != density[len(density) // 2]).mean() > 0.25)

@@ -1,0 +1,100 @@
+"""Choose what can be seen of a saved day, and give it polygons and colours."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import attrs
+import numpy as np
+
+from stromata.kernel.arrays import Array
+from stromata.kernel.space.shapes import Polygons, cell_polygons, section_polygons
+from stromata.kernel.space.voronoi import index_sites
+from stromata.render.colours import Colouring
+from stromata.render.look import Look
+from stromata.runs.reading import Run, Snapshot
+
+MARGIN = 1.08
+LEAST_FRAME_SPACINGS = 12
+# In spacings: no cell of a bundled lattice reaches further from its site.
+CELL_REACH = 1.5
+# Towards the camera. It looks into the octant that a cut-away removes.
+VIEW_DIRECTION = np.array([1.0, 0.75, 0.7])
+
+
+@attrs.frozen(eq=False)
+class Drawing:
+    polygons: Polygons
+    colours: Array
+
+
+class Scene:
+    """One frame and one set of colours for all of the given days.
+
+    centre      the middle of the frame, in mm
+    half_width  half of the side of the square frame, in mm
+    flat        whether it is seen from above, in a plane: a 2D run, or a slice
+    """
+
+    def __init__(self, run: Run, look: Look, days: Sequence[int]) -> None:
+        self.run, self.look = run, look.checked(run)
+        self.flat = self.look.cut in (None, "slice")
+        self.colouring = Colouring(run, self.look, days)
+        lattice = run.lattice
+        self.sites = index_sites(lattice.positions, lattice.inside, lattice.box, lattice.spacing)
+        self.tumor_centre = self._tumor_centre(days)
+        self.centre, self.half_width = self._frame(days)
+
+    def _bulk(self, snapshot: Snapshot) -> Array:
+        bulk = [cell_type.name for cell_type in self.run.cell_types if cell_type.bulk]
+        return snapshot.cells(*bulk) if bulk else np.zeros(0, int)
+
+    def _tumor_centre(self, days: Sequence[int]) -> Array:
+        for day in sorted(days, reverse=True):
+            if len(bulk := self._bulk(self.run.snapshot(day))):
+                return self.run.lattice.positions[bulk].mean(axis=0)
+        return self.run.lattice.box.mean(axis=0)
+
+    def _frame(self, days: Sequence[int]) -> tuple[Array, float]:
+        lattice, reach = self.run.lattice, 0.0
+        low, high = lattice.box
+        axes = slice(0, 2 if self.flat else 3)
+        whole = float((high - low)[axes].max() / 2)
+        for day in days if self.look.frame == "tumor" else ():
+            snapshot = self.run.snapshot(day)
+            pattern = [self._bulk(snapshot), *([snapshot.cells("invasive")] if "invasive" in self.colouring.names else [])]
+            offsets = (lattice.positions[np.concatenate(pattern)] - self.tumor_centre)[:, axes]
+            reach = max(reach, np.linalg.norm(offsets, np.inf if self.flat else 2, axis=1).max(initial=0))
+        half_width = max((reach + 2 * lattice.spacing) * MARGIN, LEAST_FRAME_SPACINGS * lattice.spacing)
+        if self.look.frame == "tumor" and (half_width < whole or not self.flat):
+            return self.tumor_centre, half_width
+        centre = self.tumor_centre.copy()
+        centre[axes] = (low + high)[axes] / 2
+        return centre, whole if self.flat else float(np.linalg.norm(high - low) / 2)
+
+    @cached_property
+    def plane(self) -> Polygons:
+        """The polygons of a flat scene, which are the same on every day."""
+        lattice = self.run.lattice
+        reach = CELL_REACH * lattice.spacing
+        sites = np.arange(len(lattice))
+        if lattice.dimensions == 3:
+            sites = np.flatnonzero(np.abs(lattice.positions[:, 2] - self.centre[2]) <= reach)
+        sites = sites[(np.abs(lattice.positions[sites, :2] - self.centre[:2]) <= self.half_width + reach).all(axis=1)]
+        if lattice.dimensions == 3:
+            return section_polygons(self.sites, sites, 2, self.centre[2])
+        return cell_polygons(self.sites, sites)
+
+    @property
+    def shows_outside(self) -> bool:
+        return self.flat and not self.run.lattice.inside[self.plane.owners].all()
+
+    def drawing(self, snapshot: Snapshot) -> Drawing:
+        kinds = self.colouring.kinds(snapshot)
+        polygons = self.plane if self.flat else cell_polygons(self.sites, self._solid(snapshot, kinds), exposed_only=True)
+        return Drawing(polygons, self.colouring(snapshot, kinds, polygons.owners))
+
+    def _solid(self, snapshot: Snapshot, kinds: Array) -> Array:
+        sites = np.flatnonzero(kinds)
+        if self.look.cut == "cutaway":
+            return sites[~(self.run.lattice.positions[sites] > self.tumor_centre).all(axis=1)] if len(sites) > 1 else sites
+        return sites

@@ -1,0 +1,140 @@
+"""Files that are either whole or absent, and folders that one process writes at a time."""
+
+import csv
+import io
+import json
+import math
+import os
+import zipfile
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from stromata.kernel.arrays import Array
+from stromata.kernel.errors import InputError, StromataError
+
+LOCK = ".lock"
+PARTIAL = ".partial"
+# A spreadsheet runs a cell that starts with one of these as a formula.
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+@contextmanager
+def atomic(path: Path) -> Iterator[Path]:
+    """Give a temporary path with the same ending, and rename it to `path` once the block has written it."""
+    partial = path.with_name(f"{PARTIAL}-{os.getpid()}-{path.name}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            yield partial
+            with partial.open("rb+") as written:
+                os.fsync(written.fileno())
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+    except OSError as error:
+        raise StromataError(f"cannot write {path}: {error.strerror or error}") from error
+
+
+def write_bytes(path: Path, data: bytes) -> None:
+    with atomic(path) as partial:
+        partial.write_bytes(data)
+
+
+def write_text(path: Path, text: str) -> None:
+    write_bytes(path, text.encode())
+
+
+def write_json(path: Path, data: Mapping[str, Any]) -> None:
+    write_text(path, json.dumps(data, indent=2, ensure_ascii=False) + "\n")
+
+
+def csv_cell(value: object) -> str:
+    """NaN is an empty cell, a float loses no digit, and text stays text."""
+    if isinstance(value, str):
+        return f"'{value}" if value.lstrip(" ").startswith(FORMULA_STARTS) else value
+    if isinstance(value, float | np.floating):
+        return "" if math.isnan(value) else str(int(value)) if value.is_integer() and abs(value) < 1e15 else str(value)
+    if isinstance(value, bool | np.bool_):
+        return "true" if value else "false"
+    return "" if value is None else str(value)
+
+
+def csv_text(header: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(map(csv_cell, header))
+    writer.writerows(map(csv_cell, row) for row in rows)
+    return text.getvalue()
+
+
+def write_columns(path: Path, columns: Mapping[str, Iterable[object]]) -> None:
+    write_text(path, csv_text(list(columns), zip(*columns.values(), strict=True)))
+
+
+def write_arrays(path: Path, arrays: Mapping[str, Array], *, compress: bool = True) -> None:
+    """Write an .npz. Unlike `np.savez_compressed` it compresses lightly, which is several times as fast."""
+    method = zipfile.ZIP_DEFLATED if compress else zipfile.ZIP_STORED
+    with atomic(path) as partial, zipfile.ZipFile(partial, "w", method, compresslevel=1) as archive:
+        for name, array in arrays.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.lib.format.write_array(member, np.asanyarray(array), allow_pickle=False)
+
+
+class DamagedFile(InputError):
+    """A file of a run folder that cannot be read back."""
+
+    def __init__(self, path: Path, cause: object) -> None:
+        super().__init__(f"{path} is damaged: {cause}")
+
+
+def read_arrays(path: Path, most_bytes: float, only: Sequence[str] | None = None) -> dict[str, Array]:
+    """Read an .npz, checking each array against its CRC."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            if sum(member.file_size for member in archive.infolist()) > most_bytes:
+                raise ValueError("it is larger than this run could have written")
+            arrays = {}
+            for name in [name.removesuffix(".npy") for name in archive.namelist()] if only is None else only:
+                with archive.open(f"{name}.npy") as member:
+                    arrays[name] = np.lib.format.read_array(member, allow_pickle=False)
+                    if member.read(1):  # The CRC is checked only at the very end.
+                        raise ValueError(f"'{name}' is longer than its header says")
+            return arrays
+    except FileNotFoundError:
+        raise DamagedFile(path, "it is missing") from None
+    except Exception as error:  # zipfile, zlib and NumPy each have their own.
+        raise DamagedFile(path, error) from None
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Hold the folder for this process. The system lets go of the lock if the process dies."""
+    import filelock
+
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock = filelock.FileLock(folder / LOCK, timeout=0)
+        lock.acquire()
+    except filelock.Timeout:
+        raise InputError(f"{folder} is being written by another process") from None
+    except OSError as error:
+        raise InputError(f"cannot write in {folder}: {error.strerror}") from None
+    try:
+        for stale in [*folder.glob(f"{PARTIAL}-*"), *folder.glob(f"*/{PARTIAL}-*")]:
+            stale.unlink()
+        yield
+    finally:
+        lock.release()
+
+
+def has_contents(folder: Path) -> bool:
+    try:
+        if folder.exists() and not folder.is_dir():
+            raise InputError(f"{folder} is a file, not a folder")
+        return folder.exists() and any(not entry.name.startswith((LOCK, PARTIAL)) for entry in folder.iterdir())
+    except OSError as error:
+        raise InputError(f"cannot use {folder}: {error.strerror}") from None

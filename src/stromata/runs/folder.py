@@ -1,0 +1,86 @@
+"""Start an output folder, without ever touching a file that stromata did not write."""
+
+import itertools
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import tomli_w
+
+from stromata.kernel.errors import InputError
+from stromata.runs.files import has_contents, locked, write_bytes, write_json, write_text
+from stromata.runs.inputs import INPUTS
+from stromata.runs.manifest import MANIFEST, Manifest, read_manifest
+
+SCENARIO = "scenario.toml"
+METRICS = "metrics.csv"
+LATTICE = "lattice.npz"
+PICTURE = "final.png"
+DAYS = "days"
+NUMBERED = "[0-9]" * 6 + ".npz"
+
+# What each kind of folder is written with, besides its manifest and inputs.
+WRITTEN: dict[str, tuple[str, ...]] = {
+    "run": (SCENARIO, METRICS, LATTICE, PICTURE, f"{DAYS}/{NUMBERED}"),
+}
+
+
+def unused_folder(name: str) -> Path:
+    """Return runs/NAME, or if that is taken, runs/NAME-run2 and so on."""
+    names = itertools.chain([name], (f"{name}-run{number}" for number in itertools.count(2)))
+    return next(folder for folder in (Path("runs", name) for name in names) if not folder.exists())
+
+
+@contextmanager
+def claimed(folder: Path, *, force: bool) -> Iterator[None]:
+    """Lock a folder that may be written afresh."""
+
+    def refuse_if_used() -> None:
+        if has_contents(folder) and not force:
+            resumable = ", `stromata resume` to go on with it" if (folder / DAYS).is_dir() else ""
+            raise InputError(f"{folder} is not empty; use another --out{resumable}, or --force to replace its results")
+
+    if not (folder / MANIFEST).exists():  # Leave no lock file in someone else's folder.
+        refuse_if_used()
+    with locked(folder):
+        refuse_if_used()
+        yield
+
+
+def written_files(folder: Path) -> list[Path]:
+    """Return the files that stromata wrote here, the manifest last."""
+    if not (folder / MANIFEST).exists():
+        return []
+    manifest = read_manifest(folder)
+    # The manifest may have come from anywhere: it cannot name a file outside inputs/.
+    inputs = [folder / name for name in manifest.get("inputs", ())]
+    inputs = [path for path in inputs if path.parent.resolve().is_relative_to(folder.resolve() / INPUTS)]
+    results = [path for pattern in WRITTEN.get(manifest["kind"], ()) for path in folder.glob(pattern)]
+    return [path for path in [*results, *inputs, folder / MANIFEST] if path.is_file()]
+
+
+def clear(folder: Path) -> None:
+    for path in written_files(folder):
+        path.unlink()
+        with suppress(OSError):  # A folder goes with its last file.
+            for parent in path.relative_to(folder).parents[:-1]:
+                (folder / parent).rmdir()
+
+
+def begin(folder: Path, manifest: Manifest, inputs: Mapping[str, bytes]) -> None:
+    """Replace what stromata wrote here by a new manifest, inputs and scenario."""
+    ours = set(written_files(folder))
+    in_the_way = [path for pattern in WRITTEN[manifest["kind"]] for path in folder.glob(pattern)]
+    for path in [*in_the_way, *(folder / name for name in inputs)]:
+        if path.exists() and path not in ours:
+            raise InputError(f"{path} was not written by stromata and would be lost; move it, or use another --out")
+    clear(folder)
+    write_json(folder / MANIFEST, manifest)
+    for name, data in inputs.items():
+        write_bytes(folder / name, data)
+    write_scenario(folder, manifest)
+
+
+def write_scenario(folder: Path, manifest: Manifest) -> None:
+    if "scenario" in manifest:
+        write_text(folder / SCENARIO, tomli_w.dumps(manifest["scenario"]))

@@ -1,0 +1,78 @@
+"""`manifest.json`: what a folder holds, and what wrote it."""
+
+import json
+import platform
+from collections.abc import Callable, Iterable
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import attrs
+
+from stromata.kernel.errors import InputError
+from stromata.kernel.scenario import Scenario, choices_of, declarations_of
+from stromata.kernel.text import read_text
+from stromata.runs.files import DamagedFile
+
+MANIFEST = "manifest.json"
+FORMAT = 1
+MOST_BYTES = 16 * 2**20
+# Those whose version can change a result.
+PACKAGES = ("stromata", "numpy", "numba", "scipy")
+
+Manifest = dict[str, Any]
+
+
+def versions(scenarios: Iterable[Scenario]) -> Manifest:
+    plugins = {choice.offer.plugin.name: choice.offer.plugin.version for each in scenarios for choice in choices_of(each)}
+    packages = {"python": platform.python_version(), **{name: metadata.version(name) for name in PACKAGES}}
+    return {"packages": packages, "plugins": plugins}
+
+
+def run_manifest(scenario: Scenario, table: dict[str, Any], inputs: Iterable[str]) -> Manifest:
+    fields, cell_types = declarations_of(choices_of(scenario))
+    return {
+        "format_version": FORMAT,
+        "kind": "run",
+        "name": scenario.name,
+        "first_day": 0,
+        **versions([scenario]),
+        "components": {choice.table: choice.offer.full_name for choice in choices_of(scenario)},
+        "cell_types": [attrs.asdict(cell_type) for cell_type in cell_types],
+        "fields": [attrs.asdict(field) for field in fields],
+        "inputs": sorted(inputs),
+        "scenario": table,
+    }
+
+
+def read_manifest(folder: Path, *kinds: str, check: Callable[[Manifest], object] = len) -> Manifest:
+    """Return the manifest of a folder of one of these kinds, or of any. `check` may raise on a bad one."""
+    path = folder / MANIFEST
+    if not folder.is_dir():
+        raise InputError(f"{folder}: no such folder")
+    if not path.exists():
+        raise InputError(f"{folder} was not written by stromata: it has no {MANIFEST}")
+    try:
+        manifest = json.loads(read_text(path, MOST_BYTES))
+        if manifest["format_version"] > FORMAT:
+            raise InputError(
+                f"{folder} has format {manifest['format_version']}, and this stromata reads up to {FORMAT}; upgrade it"
+            )
+        if manifest["kind"] not in (kinds or [manifest["kind"]]):
+            raise InputError(f"{folder} holds the results of `stromata {manifest['kind']}`, not of `{'` or `'.join(kinds)}`")
+        check(manifest)
+    except KeyError as error:
+        raise DamagedFile(path, f"it lacks {error}") from None
+    except (ValueError, TypeError, RecursionError) as error:
+        raise DamagedFile(path, error) from None
+    return manifest
+
+
+def version_changes(manifest: Manifest, scenarios: Iterable[Scenario]) -> list[str]:
+    now = versions(scenarios)
+    return [
+        f"{name} was {then} and is now {now[group][name]}"
+        for group in ("packages", "plugins")
+        for name, then in manifest[group].items()
+        if name != "python" and now[group].get(name, then) != then
+    ]

@@ -1,0 +1,141 @@
+"""Read a run folder as NumPy arrays. It needs no plugin, and runs no code from the folder."""
+
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import attrs
+import numpy as np
+
+from stromata.kernel.arrays import Array, read_only
+from stromata.kernel.declarations import CellType, Field
+from stromata.kernel.errors import InputError, suggestion
+from stromata.kernel.memory import machine_memory
+from stromata.kernel.space.lattice import Lattice
+from stromata.kernel.state import CELL_TYPE
+from stromata.progress import log
+from stromata.runs.days import day_path, read_day, read_metrics, saved_days
+from stromata.runs.files import DamagedFile, read_arrays, write_arrays
+from stromata.runs.folder import LATTICE
+from stromata.runs.manifest import Manifest, read_manifest
+
+
+@attrs.frozen(eq=False)
+class Snapshot:
+    """One saved day.
+
+    snapshot["ecm_density"]   a field: one value for every site
+    snapshot["cell_type"]     0 for an empty site, else 1 + the index in `cell_types`
+    """
+
+    day: int
+    cell_types: tuple[CellType, ...]
+    _arrays: dict[str, Array] = attrs.field(repr=False)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._arrays
+
+    def __getitem__(self, name: str) -> Array:
+        if name not in self._arrays:
+            raise InputError(f"there is no field '{name}'; the run has: {', '.join(self._arrays)}")
+        return read_only(self._arrays[name])
+
+    def cells(self, *types: str) -> Array:
+        """Return the sites that hold a cell of these types, or of any type."""
+        names = [cell_type.name for cell_type in self.cell_types]
+        for name in set(types) - set(names):
+            raise InputError(f"there is no cell type '{name}'; {suggestion(name, names)}")
+        return np.flatnonzero(np.array([False] + [name in (types or names) for name in names])[self[CELL_TYPE]])
+
+
+class Run:
+    """A run folder, finished or not. Get one from `open_run` or `run`.
+
+    folder      its path
+    scenario    the resolved scenario, as nested dicts
+    days        the saved days
+    fields, cell_types    what its components declared
+    """
+
+    def __init__(self, folder: str | Path) -> None:
+        self.folder = Path(folder)
+        self._manifest = read_manifest(self.folder, "run", check=self._take_from)
+        self.days: list[int] = saved_days(self.folder)
+
+    def _take_from(self, manifest: Manifest) -> None:
+        self.name: str = manifest["name"]
+        self.scenario: dict[str, Any] = manifest["scenario"]
+        self.fields = tuple(Field(**entry) for entry in manifest["fields"])
+        self.cell_types = tuple(CellType(**entry) for entry in manifest["cell_types"])
+        self._first_day, self._last_day = int(manifest["first_day"]), int(self.scenario["run"]["days"])
+
+    def __repr__(self) -> str:
+        return f"Run({str(self.folder)!r})"
+
+    @property
+    def finished(self) -> bool:
+        return self._last_day in self.days
+
+    @cached_property
+    def lattice(self) -> Lattice:
+        path = self.folder / LATTICE
+        arrays = read_arrays(path, machine_memory())
+        try:
+            lattice = Lattice(**arrays)  # type: ignore[arg-type]
+            low, high = lattice.box
+            if lattice.dimensions not in (2, 3) or lattice.inside.shape != (len(lattice),) or not lattice.spacing > 0:
+                raise ValueError("its arrays do not fit together")
+            # Compiled code trusts these.
+            if not (low.min() <= lattice.positions.min() and lattice.positions.max() <= high.max() < np.inf):
+                raise ValueError("sites lie outside its box")
+        except (TypeError, ValueError, IndexError) as error:
+            raise DamagedFile(path, error) from None
+        return lattice
+
+    @cached_property
+    def metrics(self) -> dict[str, Array]:
+        """The columns of `metrics.csv`. An undefined value is NaN."""
+        self._saved(None)
+        for day in self.days[:0:-1]:
+            try:
+                return read_metrics(self.folder, day)
+            except DamagedFile as error:
+                log.warning(f"{error}; the metrics stop before it")
+        return read_metrics(self.folder, self.days[0])
+
+    def snapshot(self, day: int | None = None) -> Snapshot:
+        """Return a saved day, by default the last."""
+        day = self._saved(day)
+        arrays = self._first if day == self._first_day else self._read(day, self._first)
+        return Snapshot(day, self.cell_types, arrays)
+
+    def _saved(self, day: int | None) -> int:
+        if day in self.days or (day is None and self.days):
+            return self.days[-1] if day is None else int(day)
+        go_on = "" if self.finished else f". The run is unfinished; go on with `stromata resume {self.folder}`"
+        if not self.days:
+            raise InputError(f"{self.folder} has no saved day yet{go_on}")
+        shown = self.days if len(self.days) <= 40 else [*self.days[:5], "...", *self.days[-5:]]
+        raise InputError(f"day {day} was not saved; the saved days are {', '.join(map(str, shown))}{go_on}")
+
+    @cached_property
+    def _first(self) -> dict[str, Array]:
+        return self._read(self._first_day, None)
+
+    def _read(self, day: int, first: dict[str, Array] | None) -> dict[str, Array]:
+        sites = (len(self.lattice),)
+        layout = {field.name: (() if field.on == "world" else sites, field.dtype) for field in self.fields}
+        arrays = read_day(self.folder, day, {CELL_TYPE: (sites, "uint8"), **layout}, first)
+        if arrays[CELL_TYPE].max() > len(self.cell_types):
+            raise DamagedFile(day_path(self.folder, day), "it has a cell type that the manifest lacks")
+        return arrays
+
+
+def open_run(folder: str | Path) -> Run:
+    """Open a run folder for reading."""
+    return Run(folder)
+
+
+def write_lattice(folder: Path, lattice: Lattice) -> None:
+    arrays = {name: np.asarray(getattr(lattice, name)) for name in ("positions", "inside", "box", "spacing")}
+    write_arrays(folder / LATTICE, arrays, compress=False)

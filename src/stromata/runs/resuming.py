@@ -1,0 +1,98 @@
+"""Go on from a saved day."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import attrs
+
+from stromata.kernel.errors import InputError
+from stromata.kernel.loading import load_scenario
+from stromata.kernel.scenario import Scenario
+from stromata.kernel.simulation import Simulation, restore
+from stromata.kernel.toml_files import Table, read_toml
+from stromata.progress import log, task
+from stromata.runs.days import read_metrics
+from stromata.runs.files import DamagedFile, write_columns, write_json
+from stromata.runs.folder import METRICS, PICTURE, SCENARIO, write_scenario
+from stromata.runs.growing import build, grow
+from stromata.runs.inputs import anchored
+from stromata.runs.manifest import MANIFEST, version_changes
+from stromata.runs.reading import Run
+
+# The keys that change no result.
+ADJUSTABLE = ("days", "save_every_days")
+
+
+def go_on(folder: Path, settings: Mapping[str, Any]) -> None:
+    """Finish the run in a folder that the caller has locked."""
+    run = Run(folder)
+    for key in settings:
+        if key not in [f"run.{name}" for name in ADJUSTABLE]:
+            raise InputError(f"--set: {key}: would make it another run; only run.days and run.save_every_days can change")
+    scenario = scenario_of(run, {**_edits(run), **settings})
+    if run.days and scenario.run.days < run.days[-1]:
+        raise InputError(f"run.days is {scenario.run.days}, but {folder} has already reached day {run.days[-1]}")
+    for change in version_changes(run._manifest, [scenario]):
+        log.warning(f"{change}, so the result may differ from that of an uninterrupted run")
+
+    day = _last_sound_day(run)
+    if day is None and run._first_day:
+        raise InputError(f"{folder} cannot be rebuilt from day 0, since it branched on day {run._first_day}; branch again")
+    simulation = build(scenario) if day is None else simulation_at(run, day, scenario, frozenset(scenario.components))
+    run.scenario["run"] |= {name: getattr(scenario.run, name) for name in ADJUSTABLE}
+    write_json(folder / MANIFEST, run._manifest)
+    write_scenario(folder, run._manifest)
+    if day == scenario.run.days:
+        write_columns(folder / METRICS, simulation.metrics)
+        return
+    (folder / PICTURE).unlink(missing_ok=True)
+    grow(simulation, folder, None if day is None else run._first, also_save=run.days)
+
+
+def scenario_of(run: Run, settings: Mapping[str, Any]) -> Scenario:
+    """Load the run's scenario with the very components that it was started with."""
+    table = anchored(run.scenario, run._manifest["inputs"], run.folder)
+    for key, full_name in run._manifest["components"].items():
+        group, _, label = key.partition(".")
+        (table[group][label] if label else table[group])["use"] = full_name
+    return attrs.evolve(load_scenario(table, settings), name=run.name)
+
+
+def simulation_at(run: Run, day: int, scenario: Scenario, already_set_up: frozenset[str]) -> Simulation:
+    with task("Rebuilding the lattice"):
+        type_names = [cell_type.name for cell_type in run.cell_types]
+        contents, metrics = run.snapshot(day)._arrays, read_metrics(run.folder, day)
+        return restore(scenario, run.lattice, day, contents, type_names, metrics, already_set_up)
+
+
+def _edits(run: Run) -> dict[str, Any]:
+    """Return the adjustable keys as scenario.toml has them now. Any other edit would go unheeded, so refuse it."""
+    path = run.folder / SCENARIO
+    if not path.exists():
+        return {}
+    now, then = _flat(read_toml(path)), _flat(run.scenario)
+    edited = {key: now.get(key) for key in now.keys() | then.keys() if now.get(key) != then.get(key)}
+    for key in sorted(edited.keys() - {"description", *(f"run.{name}" for name in ADJUSTABLE)}):
+        raise InputError(f"{path}: {key}: was {then.get(key)!r} when the run began; undo the edit, or start a new run")
+    return {key: value for key, value in edited.items() if value is not None}
+
+
+def _flat(table: Table, prefix: str = "") -> dict[str, Any]:
+    flat: dict[str, Any] = {}
+    for key, value in table.items():
+        flat |= _flat(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
+    return flat
+
+
+def _last_sound_day(run: Run) -> int | None:
+    """Return the last day before any damaged one. Running on from it writes the damaged ones again."""
+    sound = None
+    for day in run.days:
+        try:
+            run.snapshot(day)
+        except DamagedFile as error:
+            log.warning(f"{error}; " + ("starting again" if sound is None else f"going on from day {sound}"))
+            break
+        sound = day
+    return sound
