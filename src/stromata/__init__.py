@@ -7,6 +7,10 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from stromata.descriptions import catalogue as catalogue
+    from stromata.descriptions import describe as describe
+    from stromata.jobs import resume as resume
+    from stromata.jobs import run as run
     from stromata.kernel.arrays import Array as Array
     from stromata.kernel.compiling import compiled as compiled
     from stromata.kernel.components import EcmField as EcmField
@@ -32,10 +36,6 @@ if TYPE_CHECKING:
     from stromata.runs.reading import Run as Run
     from stromata.runs.reading import Snapshot as Snapshot
     from stromata.runs.reading import open_run as open_run
-    from stromata.jobs import resume as resume
-    from stromata.jobs import run as run
-    from stromata.descriptions import catalogue as catalogue
-    from stromata.descriptions import describe as describe
 
 _MODULES = {
     "kernel.arrays": ["Array"],

@@ -19,7 +19,13 @@ class Faces(NamedTuple):
 
 
 def faces_of(lattice: Lattice) -> Faces:
-    return Faces(lattice.neighbour_starts, lattice.neighbour_sites, lattice.face_areas, lattice.wall_areas, lattice.positions)
+    return Faces(
+        lattice.neighbour_starts,
+        lattice.neighbour_sites,
+        lattice.face_areas,
+        lattice.wall_areas,
+        lattice.positions,
+    )
 
 
 @compiled
@@ -84,7 +90,10 @@ def fill_holes(faces: Faces, surface: Array, roles: Array, centre: Array) -> Arr
                 beyond = _squared_distance(faces.positions, here, centre) > reach
                 leaks |= beyond or faces.wall_areas[here] > 0
                 for neighbour in faces.neighbours[faces.starts[here] : faces.starts[here + 1]]:
-                    if roles[neighbour] != PRIMARY and _squared_distance(faces.positions, neighbour, centre) > reach:
+                    if (
+                        roles[neighbour] != PRIMARY
+                        and _squared_distance(faces.positions, neighbour, centre) > reach
+                    ):
                         leaks = True
                     elif roles[neighbour] != PRIMARY and not seen[neighbour]:
                         queue[end], seen[neighbour] = neighbour, True
@@ -96,7 +105,9 @@ def fill_holes(faces: Faces, surface: Array, roles: Array, centre: Array) -> Arr
 
 
 @compiled
-def outline(faces: Faces, surface: Array, roles: Array, least_role: int, centre: Array) -> tuple[Array, Array]:
+def outline(
+    faces: Faces, surface: Array, roles: Array, least_role: int, centre: Array
+) -> tuple[Array, Array]:
     """Return the area of each face towards a role below `least_role`, and its distance from the centre.
 
     A face between sites is placed midway between them; one on a wall, at its site.
@@ -107,7 +118,10 @@ def outline(faces: Faces, surface: Array, roles: Array, least_role: int, centre:
     areas, distances, found = np.empty(room), np.empty(room), 0
     for site in surface:
         if faces.wall_areas[site] > 0:
-            areas[found], distances[found] = faces.wall_areas[site], _squared_distance(faces.positions, site, centre)
+            areas[found], distances[found] = (
+                faces.wall_areas[site],
+                _squared_distance(faces.positions, site, centre),
+            )
             found += 1
         for entry in range(faces.starts[site], faces.starts[site + 1]):
             neighbour = faces.neighbours[entry]
@@ -121,12 +135,29 @@ def outline(faces: Faces, surface: Array, roles: Array, least_role: int, centre:
 
 
 @compiled
-def outermost(faces: Faces, sites: Array, roles: Array, centre: Array) -> Array:
-    """Return those of the sites that have no neighbour in the pattern further from the centre."""
-    kept = np.ones(len(sites), np.bool_)
+def branch_tips(faces: Faces, sites: Array, reach: Array, least_length: float) -> Array:
+    """Return the furthest site of each branch. `sites` are sorted by their `reach`, the furthest first.
+
+    Going inwards, branches are followed until they meet. The shorter of two is a branch of its own only if it
+    has run for more than `least_length` by then: a bump on a branch's side is no tip.
+    """
+    rank = np.zeros(len(faces.wall_areas), np.int32)  # 1 + the index in `sites`, once passed.
+    leader, is_tip = np.arange(len(sites)), np.ones(len(sites), np.bool_)
     for index, site in enumerate(sites):
-        own = _squared_distance(faces.positions, site, centre)
+        rank[site] = index + 1
         for neighbour in faces.neighbours[faces.starts[site] : faces.starts[site + 1]]:
-            if roles[neighbour] != NOTHING and _squared_distance(faces.positions, neighbour, centre) > own:
-                kept[index] = False
-    return sites[kept]
+            if rank[neighbour]:
+                own, other = _leader_of(leader, index), _leader_of(leader, rank[neighbour] - 1)
+                if own != other:
+                    shorter = max(own, other)
+                    leader[shorter] = min(own, other)
+                    is_tip[shorter] = reach[shorter] - reach[index] > least_length
+    return sites[is_tip]
+
+
+@compiled
+def _leader_of(leader: Array, index: int) -> int:
+    while leader[index] != index:
+        leader[index] = leader[leader[index]]
+        index = leader[index]
+    return index

@@ -29,7 +29,10 @@ class Shape:
 
 @attrs.frozen
 class Morphology(Metric):
-    """R_T, α, β, s and ψ of the largest mass and its branches: invasive cells, cleared ECM and smaller masses."""
+    """The paper's R_T, α, β, s and ψ.
+
+    The primary tumor is the largest mass. Its branches are invasive cells, cleared ECM and smaller masses.
+    """
 
     wants = ("invasive", "degraded")
     columns = ("tumor_radius_mm", "asphericity", "invasion_ratio", "specific_surface", "angular_anisotropy")
@@ -43,7 +46,9 @@ class Morphology(Metric):
         shape = self.analyse(world.lattice, bulk, branches)
         return dict.fromkeys(self.columns) if shape is None else shape.values
 
-    def analyse(self, lattice: Lattice, bulk: Array, branches: Array, least_branch_mm: float | None = None) -> Shape | None:
+    def analyse(
+        self, lattice: Lattice, bulk: Array, branches: Array, least_branch_mm: float | None = None
+    ) -> Shape | None:
         """Measure any pattern, given as two separate arrays of sites. Without bulk there is no shape."""
         if not len(bulk):
             return None
@@ -57,13 +62,21 @@ class Morphology(Metric):
         centre = np.einsum("i,ij->j", volumes, lattice.positions.take(primary, axis=0)) / volumes.sum()
         # A hole's faces are gone now that it is filled, so `surface` still has every site of the outline.
         areas, distances = masses.outline(faces, surface, roles, masses.PRIMARY, centre)
-        radius, inradius, circumradius = np.average(distances, weights=areas), distances.min(), distances.max()
+        radius, inradius, circumradius = (
+            np.average(distances, weights=areas),
+            distances.min(),
+            distances.max(),
+        )
 
         outer = np.concatenate([branches[roles[branches] == masses.BRANCH], bulk[roles[bulk] == masses.MASS]])
-        perimeter = masses.outline(faces, np.concatenate([surface, outer]), roles, masses.BRANCH, centre)[0].sum()
+        perimeter = masses.outline(faces, np.concatenate([surface, outer]), roles, masses.BRANCH, centre)[
+            0
+        ].sum()
         volume = volumes.sum() + lattice.volumes[outer].sum()
         least_branch = LEAST_BRANCH * lattice.spacing if least_branch_mm is None else least_branch_mm
-        tips = masses.outermost(faces, outer[lattice.distance(outer, centre) > radius + least_branch], roles, centre)
+        reach = lattice.distance(outer, centre)
+        inwards = np.argsort(-reach, kind="stable")[: np.count_nonzero(reach > radius + least_branch)]
+        tips = masses.branch_tips(faces, outer[inwards], reach[inwards], least_branch)
         reach = lattice.distance(tips, centre)
         dimensions = lattice.dimensions
         values = (
@@ -73,7 +86,10 @@ class Morphology(Metric):
             SMOOTHING[dimensions] * perimeter / volume * radius / dimensions,
             _anisotropy(lattice.positions[tips] - centre, reach - radius) if len(tips) else None,
         )
-        named = {name: value if value is None else float(value) for name, value in zip(self.columns, values, strict=True)}
+        named = {
+            name: value if value is None else float(value)
+            for name, value in zip(self.columns, values, strict=True)
+        }
         return Shape(named, primary, centre, float(inradius), float(circumradius), tips)
 
 

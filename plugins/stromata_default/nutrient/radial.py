@@ -8,7 +8,10 @@ from stromata import Array, NutrientModel, World
 
 @attrs.frozen
 class RadialGradient(NutrientModel):
-    """Rises with distance from the first tumor's centroid, to 1 at the furthest site of the region. It never changes."""
+    """A fixed gradient that rises away from the first tumor.
+
+    It is 0 at that tumor's centroid, and 1 at the region's furthest site.
+    """
 
     def initial(self, world: World) -> Array:
         distance = world.lattice.distance(np.arange(len(world.lattice)), world.centroid())

@@ -7,7 +7,9 @@ import numpy as np
 
 from stromata import Array, Event, Field, Rule, World, compiled, parameter
 
-DEGRADED = Field("degraded", dtype="bool", under_cell=False, colour="#2f6fe0", help="ECM that invasive cells cleared")
+DEGRADED = Field(
+    "degraded", dtype="bool", under_cell=False, colour="#2f6fe0", help="ECM that invasive cells cleared"
+)
 NOT_DRAWN = -1
 
 
@@ -68,14 +70,19 @@ class Invasion(Rule):
         if self.feeble and len(newborn):
             self._draw_traits(world, newborn)
             owners, sites = world.lattice.neighbours(newborn)
-            able = np.isin(newborn, owners[world.is_free(sites) & (world["ecm_density", sites] <= world["strength", owners])])
+            able = np.isin(
+                newborn,
+                owners[world.is_free(sites) & (world["ecm_density", sites] <= world["strength", owners])],
+            )
             world.convert(newborn[~able], "proliferative")
             newborn = newborn[able]
         if self.newborn_moves:
             self._migrate(world, newborn)
 
     def _draw_attempts(self, world: World, count: int) -> Array:
-        return world.random("attempts").integers(min(self.least_attempts, self.motility), self.motility + 1, count)
+        return world.random("attempts").integers(
+            min(self.least_attempts, self.motility), self.motility + 1, count
+        )
 
     def _draw_traits(self, world: World, cells: Array) -> None:
         # Drawn on first sight, so that cells which other rules make invasive get them too.
@@ -93,7 +100,9 @@ class Invasion(Rule):
         if self.attempts_drawn == "at-birth":
             attempts = world["attempts", cells].astype(int) * migrations
         else:
-            attempts = sum(self._draw_attempts(world, len(cells)) * (migrations > k) for k in range(int(whole) + 1))
+            attempts = sum(
+                self._draw_attempts(world, len(cells)) * (migrations > k) for k in range(int(whole) + 1)
+            )
         for attempt in range(int(np.max(attempts))):
             going = attempts > attempt
             cells, attempts = cells[going], attempts[going]
@@ -110,7 +119,15 @@ class Invasion(Rule):
         if self.degrades == "path":
             keep = density[sites].copy(), degraded[sites].copy()
         score = _degrade(
-            cells, strength, owners, sites, world.is_free(sites), density, degraded, world["nutrient"], self.ease_weight
+            cells,
+            strength,
+            owners,
+            sites,
+            world.is_free(sites),
+            density,
+            degraded,
+            world["nutrient"],
+            self.ease_weight,
         )
         if self.degrades == "path":
             density[sites], degraded[sites] = keep

@@ -70,9 +70,16 @@ class Proliferation(Rule):
         owners = np.repeat(mothers, lattice.neighbour_counts(nearest))
         beside = lattice.neighbours(nearest)[1]
         on_edge = world.is_free(beside) & (world.bulk_contacts(beside) > 0)
-        owners, options = np.concatenate([mothers, owners[on_edge]]), np.concatenate([nearest, beside[on_edge]])
-        distance = np.linalg.norm(lattice.positions[options] - lattice.positions[owners], axis=1) / lattice.spacing
-        return world.choose("division", owners, options, -distance - self.softness_weight * world["ecm_density", options])
+        owners, options = (
+            np.concatenate([mothers, owners[on_edge]]),
+            np.concatenate([nearest, beside[on_edge]]),
+        )
+        distance = (
+            np.linalg.norm(lattice.positions[options] - lattice.positions[owners], axis=1) / lattice.spacing
+        )
+        return world.choose(
+            "division", owners, options, -distance - self.softness_weight * world["ecm_density", options]
+        )
 
     def _probability(self, world: World, mothers: Array, targets: Array) -> Array:
         lattice, centroid, edge = world.lattice, world.centroid(), world.edge()
@@ -80,6 +87,8 @@ class Proliferation(Rule):
         length = lattice.distance(edge, centroid)
         outward[length == 0, 0], length[length == 0] = 1, 1
         furthest = world.cached("Lmax by site", lambda: np.empty(len(lattice)))
-        furthest[edge] = np.maximum(world.geometry.boundary_distance(centroid, outward / length[:, None]), lattice.spacing)
+        furthest[edge] = np.maximum(
+            world.geometry.boundary_distance(centroid, outward / length[:, None]), lattice.spacing
+        )
         room = np.maximum(1 - lattice.distance(mothers, centroid) / furthest[targets], 0)
         return self.division_probability / 2 * (room + (1 - world["ecm_density", targets]))

@@ -19,16 +19,20 @@ class Ball(InitialTumor):
 
     provides = TUMOR_TYPES
 
-    cells: int = parameter(1, minimum=0, maximum=2**31, help="How many")
+    cells: int = parameter(1, minimum=0, help="How many")
     centre_mm: tuple[float, ...] = parameter((), unit="mm", help="If unset, the centre of the box")
 
     def check(self, geometry: Geometry) -> None:
         if len(self.centre_mm) not in (0, geometry.dimensions):
-            raise ValueError(f"centre_mm must have {geometry.dimensions} coordinates, not {len(self.centre_mm)}")
+            raise ValueError(
+                f"centre_mm must have {geometry.dimensions} coordinates, not {len(self.centre_mm)}"
+            )
         centre = self._centre(geometry)
         if not geometry.contains(centre[None])[0]:
             box = np.round(geometry.box(), 3).tolist()
-            raise ValueError(f"centre_mm {centre.tolist()} is outside the growth region, whose box is {box[0]} to {box[1]}")
+            raise ValueError(
+                f"centre_mm {centre.tolist()} is outside the growth region, whose box is {box[0]} to {box[1]}"
+            )
         # The estimate leaves out the extra sites that line the walls; `setup` has the exact count.
         if self.cells > 2 * geometry.site_count():
             raise ValueError(f"{self.cells:,} cells do not fit in about {geometry.site_count():,.0f} sites")

@@ -20,7 +20,9 @@ app = cyclopts.App(
     default_parameter=cyclopts.Parameter(negative_iterable=(), negative_none=()),
     suppress_keyboard_interrupt=False,
 )
-for _order, _command in enumerate([run.run, resume.resume, listing.list_, describe.describe, check.check, init.init]):
+for _order, _command in enumerate(
+    [run.run, resume.resume, listing.list_, describe.describe, check.check, init.init]
+):
     app.command(_command, sort_key=_order)
 
 

@@ -32,7 +32,9 @@ def _unsuited_to_geometry(choices: tuple[Choice, ...], geometry: Geometry) -> It
             choice.component.check(geometry)
             if choice.component is geometry:
                 box = np.asarray(geometry.box(), float)
-                if box.shape != (2, geometry.dimensions) or not (np.isfinite(box).all() and (box[1] > box[0]).all()):
+                if box.shape != (2, geometry.dimensions) or not (
+                    np.isfinite(box).all() and (box[1] > box[0]).all()
+                ):
                     raise TypeError(f"box() must give the lowest and the highest corner, not {box.tolist()}")
                 check_memory(geometry, declarations_of(choices)[0])
         except Exception as error:
@@ -63,7 +65,10 @@ def _missing_providers(choices: tuple[Choice, ...]) -> Iterator[Fault]:
     for choice in choices:
         for name in choice.component.needs:
             if name not in provided:
-                yield choice.table, f"{choice} needs '{name}', which no component provides; {suggestion(name, provided)}"
+                yield (
+                    choice.table,
+                    f"{choice} needs '{name}', which no component provides; {suggestion(name, provided)}",
+                )
         for method in reactions_of(type(choice.component)):
             reaction, _, event = method.partition("_")
             events = KERNEL_EVENTS if reaction == "after" else proposed

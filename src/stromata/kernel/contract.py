@@ -28,7 +28,12 @@ KINDS: dict[str, type[Component]] = {
     "rules": Rule,
     "metrics": Metric,
 }
-_MUST_DEFINE = {"geometry": ("box", "sites"), "ecm": ("initial",), "nutrient": ("initial",), "metrics": ("measure",)}
+_MUST_DEFINE = {
+    "geometry": ("box", "sites"),
+    "ecm": ("initial",),
+    "nutrient": ("initial",),
+    "metrics": ("measure",),
+}
 
 
 def kind_of(cls: type[Component]) -> str:
@@ -44,7 +49,13 @@ def check_class(cls: object, base: type[Component]) -> None:
     parameters = parameters_of(cls)
     for reserved in {"use", "needs", "wants", "provides", "proposes", "order", "columns"} & set(parameters):
         raise TypeError(f"'{reserved}' cannot be a parameter: leave out its annotation, or use ClassVar")
-    for name, items in {"needs": str, "wants": str, "proposes": str, "columns": str, "provides": Field | CellType}.items():
+    for name, items in {
+        "needs": str,
+        "wants": str,
+        "proposes": str,
+        "columns": str,
+        "provides": Field | CellType,
+    }.items():
         declared = getattr(cls, name, ())
         if not isinstance(declared, tuple | list) or not all(isinstance(item, items) for item in declared):  # type: ignore[arg-type]
             wanted = "names" if items is str else "Field and CellType objects"
@@ -68,6 +79,8 @@ def _check_methods(cls: type[Rule]) -> None:
             if not hasattr(cls, meant):
                 raise TypeError(f"the method '{name}' would never be called; did you mean '{meant}'?")
     if not (set(methods) & set(known) or reactions_of(cls) or cls.provides):
-        raise TypeError(f"it does nothing: define one of {', '.join(known)}, or a scale_, bias_ or after_ method")
+        raise TypeError(
+            f"it does nothing: define one of {', '.join(known)}, or a scale_, bias_ or after_ method"
+        )
     for name in {*attrs.fields_dict(cls)} & set(known):
         raise TypeError(f"'{name}' is the name of a phase, and cannot be a parameter")

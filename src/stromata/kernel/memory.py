@@ -34,7 +34,11 @@ def memory_needed(geometry: Geometry, fields: Iterable[Field]) -> float:
 def check_memory(geometry: Geometry, fields: Iterable[Field]) -> None:
     sites, needed, available = geometry.site_count(), memory_needed(geometry, fields), machine_memory()
     if needed > available or sites > MOST_SITES:
-        limit = f"this machine has {available / 1e9:,.1f} GB" if needed > available else f"the limit is {MOST_SITES:,} sites"
+        limit = (
+            f"this machine has {available / 1e9:,.1f} GB"
+            if needed > available
+            else f"the limit is {MOST_SITES:,} sites"
+        )
         raise ValueError(
             f"about {sites:,.0f} sites would need {needed / 1e9:,.1f} GB of memory, and {limit};"
             " make the box smaller or spacing_um larger"

@@ -21,7 +21,7 @@ class Limits:
     above: float | None = None
 
     def __str__(self) -> str:
-        low, high = (f"{limit:,g}" if isinstance(limit, float) else f"{limit or 0:,}" for limit in self._ends())
+        low, high = (f"{limit or 0:,}".removesuffix(".0") for limit in self._ends())
         if self.minimum is not None:
             return f"{low} or more" if self.maximum is None else f"{low} to {high}"
         parts = [f"above {low}"] * (self.above is not None) + [f"at most {high}"] * (self.maximum is not None)
@@ -111,7 +111,11 @@ def parameters_of(cls: type) -> dict[str, Parameter]:
 
 def plain_values(instance: Any) -> dict[str, Any]:
     """Return the parameters as TOML values. TOML has no null, so unset ones are left out."""
-    return {name: plain_value(value) for name, value in attrs.asdict(instance, recurse=False).items() if value is not None}
+    return {
+        name: plain_value(value)
+        for name, value in attrs.asdict(instance, recurse=False).items()
+        if value is not None
+    }
 
 
 def plain_value(value: object) -> object:
@@ -133,13 +137,25 @@ def _kind_in_words(kind: Any) -> str:
 
 
 def _wrong_type(value: object, kind: Any) -> ValueError:
-    shown = "a table" if isinstance(value, dict) else str(value).lower() if isinstance(value, bool) else repr(value)
+    shown = (
+        "a table"
+        if isinstance(value, dict)
+        else str(value).lower()
+        if isinstance(value, bool)
+        else repr(value)
+    )
     return ValueError(f"must be {_kind_in_words(kind)}, not {shown[:80]}")
 
 
 def _strict(value: Any, kind: type) -> Any:
     """cattrs would turn 2.7 into 2, and "no" into true."""
-    accepted: Any = {bool: bool, int: numbers.Integral, float: numbers.Real, str: str, Path: str | os.PathLike}[kind]
+    accepted: Any = {
+        bool: bool,
+        int: numbers.Integral,
+        float: numbers.Real,
+        str: str,
+        Path: str | os.PathLike,
+    }[kind]
     if not isinstance(value, accepted) or (isinstance(value, bool) and kind is not bool):
         raise _wrong_type(value, kind)
     if kind in (int, float) and not (abs(value) < 1e300 and math.isfinite(value)):

@@ -42,7 +42,9 @@ def blaming(choice: Choice, when: str) -> Iterator[None]:
 
 
 class Schedule:
-    def __init__(self, choices: tuple[Choice, ...], geometry: Geometry, state: State, seed: int, steps_per_day: int) -> None:
+    def __init__(
+        self, choices: tuple[Choice, ...], geometry: Geometry, state: State, seed: int, steps_per_day: int
+    ) -> None:
         self.geometry, self.state, self.seed, self.steps_per_day = geometry, state, seed, steps_per_day
         self.writers: dict[str, dict[int, Choice | None]] = {}
         self.reactions: dict[str, list[Call]] = {}
@@ -65,7 +67,11 @@ class Schedule:
         return SETUP_STEP if self._setting_up else self.state.step
 
     def _when(self) -> str:
-        return "Before day 0" if self._setting_up and not self.state.step else f"On day {self.state.step / self.steps_per_day:g}"
+        return (
+            "Before day 0"
+            if self._setting_up and not self.state.step
+            else f"On day {self.state.step / self.steps_per_day:g}"
+        )
 
     def setup(self, besides: frozenset[str] = frozenset()) -> None:
         self._setting_up = True
@@ -92,13 +98,17 @@ class Schedule:
         raisers = []
         for choice, method, world in calls:
             with blaming(choice, self._when()):
-                factor = checked_numbers(method(world, told), cells.shape, f"the factor from scale_{event}", low=0)
+                factor = checked_numbers(
+                    method(world, told), cells.shape, f"the factor from scale_{event}", low=0
+                )
             probability = probability * factor
             raisers += [choice] * bool(factor.max() > 1)
         if raisers:
             with blaming(raisers[0], self._when()):
                 others = "".join(f" and {choice}," for choice in raisers[1:])
-                checked_numbers(probability, cells.shape, f"the probability of '{event}', scaled by it{others}", 0, 1)
+                checked_numbers(
+                    probability, cells.shape, f"the probability of '{event}', scaled by it{others}", 0, 1
+                )
         return probability
 
     def add_biases(self, event: str, cells: Array, options: Array, scores: Array) -> None:
@@ -125,11 +135,15 @@ class Schedule:
             with blaming(choice, self._when()):
                 values = method(world)
                 if not hasattr(values, "keys") or set(values) != set(columns):
-                    raise ValueError(f"measure must return a dict with the keys {list(columns)}, not {str(values)[:200]}")
+                    raise ValueError(
+                        f"measure must return a dict with the keys {list(columns)}, not {str(values)[:200]}"
+                    )
                 for column in columns:
                     value = np.nan if values[column] is None else values[column]
                     undefined = np.ndim(value) == 0 and value != value
-                    row.append(np.nan if undefined else float(checked_numbers(value, (), f"column '{column}'")))
+                    row.append(
+                        np.nan if undefined else float(checked_numbers(value, (), f"column '{column}'"))
+                    )
         return row
 
     def check_fields(self) -> None:
@@ -139,4 +153,6 @@ class Schedule:
             try:
                 checked_for_field(self.state.fields[name], array, array.shape)
             except ValueError as error:
-                raise PluginError(f"{self._when()}, {error}; it is written by {' and '.join(map(str, writers.values()))}") from None
+                raise PluginError(
+                    f"{self._when()}, {error}; it is written by {' and '.join(map(str, writers.values()))}"
+                ) from None

@@ -24,7 +24,9 @@ def read_toml(path: Path) -> Table:
     if UNREADABLE in repr(table):
         lines = enumerate(text.split("\n"), 1)
         number = next((number for number, line in lines if UNREADABLE in line.split("#")[0]), "?")
-        raise InputError(f"{path}: line {number} has a character in an unknown encoding; save the file as UTF-8")
+        raise InputError(
+            f"{path}: line {number} has a character in an unknown encoding; save the file as UTF-8"
+        )
     return table
 
 

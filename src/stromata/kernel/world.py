@@ -44,7 +44,7 @@ class World:
 
     world["name"]                   a field, read-only
     world["name", sites]            its values at some sites; `=`, `+=` and the like write them
-    world["name"] = values          writes it everywhere
+    world["name"] = values          writes it everywhere; world["name", :] -= 0.1 changes it everywhere
     "name" in world                 whether a field or cell type exists
     """
 
@@ -58,8 +58,14 @@ class World:
         declared = set(self._state.arrays)
         if choice is not None:
             component = choice.component
-            declared = {*component.needs, *component.wants, *(item.name for item in provided_by(type(component)))}
-        self._views = {name: read_only(array) for name, array in self._state.arrays.items() if name in declared}
+            declared = {
+                *component.needs,
+                *component.wants,
+                *(item.name for item in provided_by(type(component))),
+            }
+        self._views = {
+            name: read_only(array) for name, array in self._state.arrays.items() if name in declared
+        }
         self._streams: dict[str, np.random.Generator] = {}
         self._streams_step = -1
         self._cache: dict[str, Any] = {}
@@ -90,7 +96,10 @@ class World:
         return name in self._state.arrays or any(name == cell_type.name for cell_type in self.cell_types)
 
     def __getitem__(self, key: str | tuple[str, Any]) -> Array:
-        return self._view(key) if isinstance(key, str) else self._view(key[0])[key[1]]
+        if isinstance(key, str):
+            return self._view(key)[()]  # A world field comes out as a number, so that `+=` works on it.
+        values = self._view(key[0])[key[1]]
+        return values if values.base is None else values.copy()
 
     def __setitem__(self, key: str | tuple[str, Any], values: ArrayLike) -> None:
         name, where = (key, ...) if isinstance(key, str) else key
@@ -109,7 +118,9 @@ class World:
             return self._views[name]
         if name in self._state.arrays:
             raise ValueError(f"it uses the undeclared field '{name}'; add the name to its `needs`")
-        raise ValueError(f"it uses the undeclared field {name!r}, which nothing provides; {suggestion(name, self._state.arrays)}")
+        raise ValueError(
+            f"it uses the undeclared field {name!r}, which nothing provides; {suggestion(name, self._state.arrays)}"
+        )
 
     # Where cells are
 
@@ -149,7 +160,13 @@ class World:
         return f"bias_{event}" in self._schedule.reactions
 
     def decide(
-        self, event: str, cells: ArrayLike, probability: ArrayLike, targets: ArrayLike | None = None, *, per_day: bool = True
+        self,
+        event: str,
+        cells: ArrayLike,
+        probability: ArrayLike,
+        targets: ArrayLike | None = None,
+        *,
+        per_day: bool = True,
     ) -> Array:
         """Return a mask of the cells to which the event happens, after every rule's `scale_<event>`.
 
@@ -162,7 +179,9 @@ class World:
             chance = 1 - (1 - chance) ** self.step_days
         return self.random(f"decide {event}").random(len(cells)) < chance
 
-    def choose(self, event: str, cells: ArrayLike, options: ArrayLike, score: ArrayLike) -> tuple[Array, Array]:
+    def choose(
+        self, event: str, cells: ArrayLike, options: ArrayLike, score: ArrayLike
+    ) -> tuple[Array, Array]:
         """From (cell, option) pairs, return each cell once with its best option, after every `bias_<event>`.
 
         The first of equal scores wins. A score of -inf rules an option out.
@@ -200,7 +219,9 @@ class World:
         self._check_may_write()
         cells = self._sites(cells)
         if not self._state.codes[cells].all():
-            raise ValueError(f"it converts an empty site to '{cell_type}'; use world.place to make a new cell")
+            raise ValueError(
+                f"it converts an empty site to '{cell_type}'; use world.place to make a new cell"
+            )
         self._state.retype(cells, self._state.code(cell_type))
 
     def remove(self, cells: ArrayLike) -> None:
@@ -226,11 +247,15 @@ class World:
 
     def _pairs(self, cells: ArrayLike, targets: ArrayLike, event: str | None = None) -> tuple[Array, Array]:
         self._check_may_write()
-        if event is not None and event not in getattr(self._choice and self._choice.component, "proposes", ()):
+        if event is not None and event not in getattr(
+            self._choice and self._choice.component, "proposes", ()
+        ):
             raise ValueError(f"it proposes the undeclared event '{event}'; add the name to its `proposes`")
         cells, targets = self._sites(cells), self._sites(targets)
         if len(cells) != len(targets):
-            raise ValueError(f"there are {len(cells)} cells and {len(targets)} targets; the shapes must match")
+            raise ValueError(
+                f"there are {len(cells)} cells and {len(targets)} targets; the shapes must match"
+            )
         return cells, targets
 
     def _check_may_write(self) -> None:

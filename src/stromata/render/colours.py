@@ -65,7 +65,9 @@ class Colouring:
         low, high = np.inf, -np.inf
         for day in days:
             snapshot = self._run.snapshot(day)
-            values = snapshot[self.field.name][snapshot.cells() if self.field.on == "cell" else self._run.lattice.inside]
+            values = snapshot[self.field.name][
+                snapshot.cells() if self.field.on == "cell" else self._run.lattice.inside
+            ]
             if len(values):
                 low, high = min(low, float(values.min())), max(high, float(values.max()))
         if self.field.minimum is not None and self.field.maximum is not None:
@@ -82,7 +84,9 @@ class Colouring:
         """Return (sites, 3) bytes."""
         colours = np.array([rgb(colour) for colour in (ECM, *self.colours.values())])[kinds[sites]]
         if self.field and self.scale:
-            has_value = snapshot[CELL_TYPE][sites] > 0 if self.field.on == "cell" else np.ones(len(sites), bool)
+            has_value = (
+                snapshot[CELL_TYPE][sites] > 0 if self.field.on == "cell" else np.ones(len(sites), bool)
+            )
             colours[:] = rgb(ECM)
             colours[has_value] = self.scale(snapshot[self.field.name][sites[has_value]])
         elif self.scale:

@@ -18,13 +18,18 @@ PANEL, GAP, TITLE, LEGEND_ROW, LEGEND_ENTRY, COLOUR_BAR = 5.0, 0.12, 0.38, 0.26,
 FONT_POINTS = 11
 
 
-def compose(scene: Scene, images: Sequence[Array], titles: Sequence[str], extra_legend: Sequence[object] = ()) -> Figure:
+def compose(
+    scene: Scene, images: Sequence[Array], titles: Sequence[str], extra_legend: Sequence[object] = ()
+) -> Figure:
     """Return a figure in which each image keeps its own pixels. Axes are in mm."""
     columns = math.ceil(len(images) / math.ceil(len(images) / MOST_COLUMNS))
     rows, scale = math.ceil(len(images) / columns), scene.colouring.scale
     zoom = 1 + 0.25 * (columns - 1)  # A wide figure is printed smaller, so its text is set larger.
     entries = scene.colouring.legend(flat=scene.flat, outside=scene.shows_outside)
-    handles = [Patch(facecolor=colour, edgecolor="#444444", linewidth=0.6, label=name) for name, colour in entries.items()]
+    handles = [
+        Patch(facecolor=colour, edgecolor="#444444", linewidth=0.6, label=name)
+        for name, colour in entries.items()
+    ]
     handles += extra_legend  # type: ignore[arg-type]
     width = columns * (PANEL + GAP) + GAP + (COLOUR_BAR * zoom if scale else 0)
     per_row = max(int(width / (LEGEND_ENTRY * zoom)), 1)
@@ -39,7 +44,9 @@ def compose(scene: Scene, images: Sequence[Array], titles: Sequence[str], extra_
     (x, y), half = scene.centre[:2], scene.half_width
     for index, (image, title) in enumerate(zip(images, titles, strict=True)):
         row, column = divmod(index, columns)
-        axes = add_axes(GAP + column * (PANEL + GAP), bottom + (rows - 1 - row) * (PANEL + TITLE * zoom), PANEL, PANEL)
+        axes = add_axes(
+            GAP + column * (PANEL + GAP), bottom + (rows - 1 - row) * (PANEL + TITLE * zoom), PANEL, PANEL
+        )
         axes.imshow(image, extent=(x - half, x + half, y - half, y + half), interpolation="nearest")
         axes.set(xticks=[], yticks=[], autoscale_on=False)
         axes.set_title(title, fontsize=FONT_POINTS * zoom, parse_math=False)
@@ -51,7 +58,13 @@ def compose(scene: Scene, images: Sequence[Array], titles: Sequence[str], extra_
         axes.tick_params(labelsize=(FONT_POINTS - 2) * zoom)
     if handles:
         across = math.ceil(len(handles) / legend_rows)
-        figure.legend(handles=handles, loc="lower center", ncols=across, frameon=False, fontsize=(FONT_POINTS - 1) * zoom)
+        figure.legend(
+            handles=handles,
+            loc="lower center",
+            ncols=across,
+            frameon=False,
+            fontsize=(FONT_POINTS - 1) * zoom,
+        )
     return figure
 
 

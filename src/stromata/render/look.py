@@ -34,7 +34,9 @@ class Look:
         fields = [CELL_TYPE, *(field.name for field in run.fields if field.on != "world")]
         if self.field not in fields:
             hint = suggestion(self.field, fields)
-            raise InputError(f"there is no field '{self.field}'; {hint + ' ' if '?' in hint else ''}choose from: {', '.join(fields)}")
+            raise InputError(
+                f"there is no field '{self.field}'; {hint + ' ' if '?' in hint else ''}choose from: {', '.join(fields)}"
+            )
         flat = run.lattice.dimensions == 2
         if flat and self.cut:
             raise InputError(f"cut '{self.cut}' is for 3D runs, and this one is 2D")

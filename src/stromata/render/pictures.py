@@ -37,4 +37,4 @@ def final_picture(run: Run, path: Path) -> None:
     if run.lattice.dimensions == 3 and not opengl.offscreen_window_class():
         log.warning("a cut-away needs OpenGL, so the picture is a slice")
         look = Look(cut="slice")
-    save_figure(picture(run, look, run.days[-1:]), path)
+    save_figure(picture(run, look, run.days[-1:], PIXELS), path)

@@ -47,7 +47,11 @@ def to_mesh(polygons: Polygons) -> Any:
 
     firsts = np.cumsum(polygons.sizes) - polygons.sizes
     faces = np.insert(polygons.corners, firsts, polygons.sizes)
-    return pyvista.PolyData(polygons.points.astype(np.float32), faces=faces) if len(faces) else pyvista.PolyData()
+    return (
+        pyvista.PolyData(polygons.points.astype(np.float32), faces=faces)
+        if len(faces)
+        else pyvista.PolyData()
+    )
 
 
 def background_of(scene: Scene) -> str:
@@ -69,12 +73,18 @@ def show_drawing(plotter: Any, scene: Scene, drawing: Drawing, *, outlined: bool
         plotter.remove_actor(name, render=False)
     if not len(drawing.colours):
         return
-    mesh, common = to_mesh(drawing.polygons), {"rgb": True, "preference": "cell", "reset_camera": False, "render": False}
-    plotter.add_mesh(mesh, name="cells", scalars=drawing.colours, lighting=not scene.flat, ambient=0.3, diffuse=0.75, **common)
+    mesh, common = (
+        to_mesh(drawing.polygons),
+        {"rgb": True, "preference": "cell", "reset_camera": False, "render": False},
+    )
+    light = {"lighting": False} if scene.flat else {"ambient": 0.3, "diffuse": 0.75}
+    plotter.add_mesh(mesh, name="cells", scalars=drawing.colours, **light, **common)
     if outlined and scene.flat:
         lines = mesh.translate([0, 0, scene.half_width / 100], inplace=False)
         shades = _outline_colours(drawing.colours)
-        plotter.add_mesh(lines, name="outlines", scalars=shades, style="wireframe", lighting=False, line_width=1, **common)
+        plotter.add_mesh(
+            lines, name="outlines", scalars=shades, style="wireframe", lighting=False, line_width=1, **common
+        )
 
 
 def _outline_colours(colours: Array) -> Array:
@@ -112,7 +122,9 @@ def _with_matplotlib(scene: Scene, drawing: Drawing, pixels: int) -> Array:
     edges = _outline_colours(drawing.colours) / 255 if is_outlined(scene, pixels) else colours
     axes.add_collection(PolyCollection(rings, facecolors=colours, edgecolors=edges, linewidths=36 / pixels))
     x, y = scene.centre[:2]
-    axes.set(xlim=(x - scene.half_width, x + scene.half_width), ylim=(y - scene.half_width, y + scene.half_width))
+    axes.set(
+        xlim=(x - scene.half_width, x + scene.half_width), ylim=(y - scene.half_width, y + scene.half_width)
+    )
     axes.set_axis_off()
     canvas = FigureCanvasAgg(figure)
     canvas.draw()  # type: ignore[no-untyped-call]

@@ -61,7 +61,10 @@ class Scene:
         whole = float((high - low)[axes].max() / 2)
         for day in days if self.look.frame == "tumor" else ():
             snapshot = self.run.snapshot(day)
-            pattern = [self._bulk(snapshot), *([snapshot.cells("invasive")] if "invasive" in self.colouring.names else [])]
+            pattern = [
+                self._bulk(snapshot),
+                *([snapshot.cells("invasive")] if "invasive" in self.colouring.names else []),
+            ]
             offsets = (lattice.positions[np.concatenate(pattern)] - self.tumor_centre)[:, axes]
             reach = max(reach, np.linalg.norm(offsets, np.inf if self.flat else 2, axis=1).max(initial=0))
         half_width = max((reach + 2 * lattice.spacing) * MARGIN, LEAST_FRAME_SPACINGS * lattice.spacing)
@@ -79,7 +82,9 @@ class Scene:
         sites = np.arange(len(lattice))
         if lattice.dimensions == 3:
             sites = np.flatnonzero(np.abs(lattice.positions[:, 2] - self.centre[2]) <= reach)
-        sites = sites[(np.abs(lattice.positions[sites, :2] - self.centre[:2]) <= self.half_width + reach).all(axis=1)]
+        sites = sites[
+            (np.abs(lattice.positions[sites, :2] - self.centre[:2]) <= self.half_width + reach).all(axis=1)
+        ]
         if lattice.dimensions == 3:
             return section_polygons(self.sites, sites, 2, self.centre[2])
         return cell_polygons(self.sites, sites)
@@ -90,11 +95,19 @@ class Scene:
 
     def drawing(self, snapshot: Snapshot) -> Drawing:
         kinds = self.colouring.kinds(snapshot)
-        polygons = self.plane if self.flat else cell_polygons(self.sites, self._solid(snapshot, kinds), exposed_only=True)
+        polygons = (
+            self.plane
+            if self.flat
+            else cell_polygons(self.sites, self._solid(snapshot, kinds), exposed_only=True)
+        )
         return Drawing(polygons, self.colouring(snapshot, kinds, polygons.owners))
 
     def _solid(self, snapshot: Snapshot, kinds: Array) -> Array:
         sites = np.flatnonzero(kinds)
         if self.look.cut == "cutaway":
-            return sites[~(self.run.lattice.positions[sites] > self.tumor_centre).all(axis=1)] if len(sites) > 1 else sites
+            return (
+                sites[~(self.run.lattice.positions[sites] > self.tumor_centre).all(axis=1)]
+                if len(sites) > 1
+                else sites
+            )
         return sites

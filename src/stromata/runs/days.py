@@ -23,7 +23,11 @@ def saved_days(folder: Path) -> list[int]:
 
 
 def write_day(folder: Path, day: int, contents: Contents, metrics: Contents, first: Contents | None) -> None:
-    arrays = {"day": np.array(day), "columns": np.array(list(metrics)), "metrics": np.column_stack(list(metrics.values()))}
+    arrays = {
+        "day": np.array(day),
+        "columns": np.array(list(metrics)),
+        "metrics": np.column_stack(list(metrics.values())),
+    }
     for name, array in contents.items():
         if first is None or array.ndim == 0:
             arrays[f"all/{name}"] = array
@@ -34,7 +38,9 @@ def write_day(folder: Path, day: int, contents: Contents, metrics: Contents, fir
     write_arrays(day_path(folder, day), arrays)
 
 
-def read_day(folder: Path, day: int, layout: Mapping[str, tuple[tuple[int, ...], str]], first: Contents | None) -> dict[str, Array]:
+def read_day(
+    folder: Path, day: int, layout: Mapping[str, tuple[tuple[int, ...], str]], first: Contents | None
+) -> dict[str, Array]:
     """Return the arrays named in `layout`, which gives the shape and dtype that each must have."""
     path = day_path(folder, day)
     arrays = read_arrays(path, SPARE_BYTES + sum(9 * int(np.prod(shape)) for shape, _ in layout.values()))

@@ -57,7 +57,13 @@ def csv_cell(value: object) -> str:
     if isinstance(value, str):
         return f"'{value}" if value.lstrip(" ").startswith(FORMULA_STARTS) else value
     if isinstance(value, float | np.floating):
-        return "" if math.isnan(value) else str(int(value)) if value.is_integer() and abs(value) < 1e15 else str(value)
+        return (
+            ""
+            if math.isnan(value)
+            else str(int(value))
+            if value.is_integer() and abs(value) < 1e15
+            else str(value)
+        )
     if isinstance(value, bool | np.bool_):
         return "true" if value else "false"
     return "" if value is None else str(value)
@@ -135,6 +141,8 @@ def has_contents(folder: Path) -> bool:
     try:
         if folder.exists() and not folder.is_dir():
             raise InputError(f"{folder} is a file, not a folder")
-        return folder.exists() and any(not entry.name.startswith((LOCK, PARTIAL)) for entry in folder.iterdir())
+        return folder.exists() and any(
+            not entry.name.startswith((LOCK, PARTIAL)) for entry in folder.iterdir()
+        )
     except OSError as error:
         raise InputError(f"cannot use {folder}: {error.strerror}") from None

@@ -38,7 +38,9 @@ def claimed(folder: Path, *, force: bool) -> Iterator[None]:
     def refuse_if_used() -> None:
         if has_contents(folder) and not force:
             resumable = ", `stromata resume` to go on with it" if (folder / DAYS).is_dir() else ""
-            raise InputError(f"{folder} is not empty; use another --out{resumable}, or --force to replace its results")
+            raise InputError(
+                f"{folder} is not empty; use another --out{resumable}, or --force to replace its results"
+            )
 
     if not (folder / MANIFEST).exists():  # Leave no lock file in someone else's folder.
         refuse_if_used()
@@ -73,7 +75,9 @@ def begin(folder: Path, manifest: Manifest, inputs: Mapping[str, bytes]) -> None
     in_the_way = [path for pattern in WRITTEN[manifest["kind"]] for path in folder.glob(pattern)]
     for path in [*in_the_way, *(folder / name for name in inputs)]:
         if path.exists() and path not in ours:
-            raise InputError(f"{path} was not written by stromata and would be lost; move it, or use another --out")
+            raise InputError(
+                f"{path} was not written by stromata and would be lost; move it, or use another --out"
+            )
     clear(folder)
     write_json(folder / MANIFEST, manifest)
     for name, data in inputs.items():

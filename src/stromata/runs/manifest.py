@@ -24,7 +24,11 @@ Manifest = dict[str, Any]
 
 
 def versions(scenarios: Iterable[Scenario]) -> Manifest:
-    plugins = {choice.offer.plugin.name: choice.offer.plugin.version for each in scenarios for choice in choices_of(each)}
+    plugins = {
+        choice.offer.plugin.name: choice.offer.plugin.version
+        for each in scenarios
+        for choice in choices_of(each)
+    }
     packages = {"python": platform.python_version(), **{name: metadata.version(name) for name in PACKAGES}}
     return {"packages": packages, "plugins": plugins}
 
@@ -59,7 +63,9 @@ def read_manifest(folder: Path, *kinds: str, check: Callable[[Manifest], object]
                 f"{folder} has format {manifest['format_version']}, and this stromata reads up to {FORMAT}; upgrade it"
             )
         if manifest["kind"] not in (kinds or [manifest["kind"]]):
-            raise InputError(f"{folder} holds the results of `stromata {manifest['kind']}`, not of `{'` or `'.join(kinds)}`")
+            raise InputError(
+                f"{folder} holds the results of `stromata {manifest['kind']}`, not of `{'` or `'.join(kinds)}`"
+            )
         check(manifest)
     except KeyError as error:
         raise DamagedFile(path, f"it lacks {error}") from None

@@ -29,17 +29,25 @@ def go_on(folder: Path, settings: Mapping[str, Any]) -> None:
     run = Run(folder)
     for key in settings:
         if key not in [f"run.{name}" for name in ADJUSTABLE]:
-            raise InputError(f"--set: {key}: would make it another run; only run.days and run.save_every_days can change")
+            raise InputError(
+                f"--set: {key}: would make it another run; only run.days and run.save_every_days can change"
+            )
     scenario = scenario_of(run, {**_edits(run), **settings})
     if run.days and scenario.run.days < run.days[-1]:
-        raise InputError(f"run.days is {scenario.run.days}, but {folder} has already reached day {run.days[-1]}")
+        raise InputError(
+            f"run.days is {scenario.run.days}, but {folder} has already reached day {run.days[-1]}"
+        )
     for change in version_changes(run._manifest, [scenario]):
         log.warning(f"{change}, so the result may differ from that of an uninterrupted run")
 
     day = _last_sound_day(run)
     if day is None and run._first_day:
-        raise InputError(f"{folder} cannot be rebuilt from day 0, since it branched on day {run._first_day}; branch again")
-    simulation = build(scenario) if day is None else simulation_at(run, day, scenario, frozenset(scenario.components))
+        raise InputError(
+            f"{folder} cannot be rebuilt from day 0, since it branched on day {run._first_day}; branch again"
+        )
+    simulation = (
+        build(scenario) if day is None else simulation_at(run, day, scenario, frozenset(scenario.components))
+    )
     run.scenario["run"] |= {name: getattr(scenario.run, name) for name in ADJUSTABLE}
     write_json(folder / MANIFEST, run._manifest)
     write_scenario(folder, run._manifest)
@@ -74,7 +82,9 @@ def _edits(run: Run) -> dict[str, Any]:
     now, then = _flat(read_toml(path)), _flat(run.scenario)
     edited = {key: now.get(key) for key in now.keys() | then.keys() if now.get(key) != then.get(key)}
     for key in sorted(edited.keys() - {"description", *(f"run.{name}" for name in ADJUSTABLE)}):
-        raise InputError(f"{path}: {key}: was {then.get(key)!r} when the run began; undo the edit, or start a new run")
+        raise InputError(
+            f"{path}: {key}: was {then.get(key)!r} when the run began; undo the edit, or start a new run"
+        )
     return {key: value for key, value in edited.items() if value is not None}
 
 

@@ -62,7 +62,10 @@ def _bounding_boxes(points: Array, levels: int) -> Array:
             for axis in range(3):
                 low, high = math.inf, -math.inf
                 for child in range(node * BRANCHES, min((node + 1) * BRANCHES, children)):
-                    low, high = min(low, boxes[level - 1, child, axis, 0]), max(high, boxes[level - 1, child, axis, 1])
+                    low, high = (
+                        min(low, boxes[level - 1, child, axis, 0]),
+                        max(high, boxes[level - 1, child, axis, 1]),
+                    )
                 boxes[level, node, axis, 0], boxes[level, node, axis, 1] = low, high
     return boxes
 
@@ -81,7 +84,9 @@ def _filter(box: Array, stack: Array, names: Array, start: int, stop: int) -> in
     for slot in range(np.uint64(start), np.uint64(stop)):
         target_x, target_y, target_z = stack[0, slot], stack[1, slot], stack[2, slot]
         squared = (target_x - x) ** 2 + (target_y - y) ** 2 + (target_z - z) ** 2
-        gain = width * abs(target_x - best_x) + depth * abs(target_y - best_y) + height * abs(target_z - best_z)
+        gain = (
+            width * abs(target_x - best_x) + depth * abs(target_y - best_y) + height * abs(target_z - best_z)
+        )
         stack[0, end], stack[1, end], stack[2, end], names[end] = target_x, target_y, target_z, names[slot]
         end += np.uint64(squared <= (least + gain) * MARGIN)
     return np.int64(end)
@@ -114,7 +119,9 @@ def _search(positions: Array, sites: Array, targets: Array, nearest: Array, dist
         for slot in range(ends[1], ends[0]):
             x, y, z, name = stack[0, slot], stack[1, slot], stack[2, slot], names[slot]
             for point in range(first, last):
-                squared = (points[0, point] - x) ** 2 + (points[1, point] - y) ** 2 + (points[2, point] - z) ** 2
+                squared = (
+                    (points[0, point] - x) ** 2 + (points[1, point] - y) ** 2 + (points[2, point] - z) ** 2
+                )
                 nearest[point] = name if squared < distance[point] else nearest[point]
                 distance[point] = min(squared, distance[point])
     for point in range(count):

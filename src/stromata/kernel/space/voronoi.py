@@ -78,7 +78,9 @@ def tessellate(positions: Array, inside: Array, box: Array, spacing: float) -> T
         room = (span[1] - span[0]) * MOST_FACES
         part = Tessellation(starts, np.empty(room, np.int32), np.empty(room, np.float32), volumes, wall_areas)
         used = _tessellate_span(sites, span[0], span[1], new_workspace(), new_scratch(sites), part)
-        return part._replace(neighbours=part.neighbours[:used].copy(), face_areas=part.face_areas[:used].copy())
+        return part._replace(
+            neighbours=part.neighbours[:used].copy(), face_areas=part.face_areas[:used].copy()
+        )
 
     parts = parallel_map(faces_of, spans(len(positions), SITES_PER_TASK))
     np.cumsum(starts, out=starts)
@@ -93,7 +95,9 @@ def tessellate(positions: Array, inside: Array, box: Array, spacing: float) -> T
 
 
 @compiled
-def _tessellate_span(sites: Sites, start: int, stop: int, cell: Workspace, scratch: Scratch, out: Tessellation) -> int:
+def _tessellate_span(
+    sites: Sites, start: int, stop: int, cell: Workspace, scratch: Scratch, out: Tessellation
+) -> int:
     least_area = LEAST_FACE * sites.spacing ** (sites.positions.shape[1] - 1)
     used = 0
     for site in range(start, stop):
@@ -136,9 +140,15 @@ def cut_cell(sites: Sites, site: int, cell: Workspace, scratch: Scratch) -> tupl
         radius = min(needed, searched + max(searched, bins.side))
         for found in range(gather_shell(bins, centre, searched, radius, scratch.slots, scratch.squared)):
             slot = scratch.slots[found]
-            x, y, z = bins.points[slot, 0] - centre[0], bins.points[slot, 1] - centre[1], bins.points[slot, 2] - centre[2]
+            x, y, z = (
+                bins.points[slot, 0] - centre[0],
+                bins.points[slot, 1] - centre[1],
+                bins.points[slot, 2] - centre[2],
+            )
             if flat:
-                corners = faces = cut_polygon(cell.corners, cell.beyond, corners, x, y, bins.sites[slot], slack)
+                corners = faces = cut_polygon(
+                    cell.corners, cell.beyond, corners, x, y, bins.sites[slot], slack
+                )
             else:
                 left = cut_polyhedron(cell, corners, x, y, z, faces, slack)
                 if left:

@@ -1,0 +1,43 @@
+import pytest
+from hypothesis import settings
+
+import stromata
+from stromata.render import opengl
+from support import small
+
+settings.register_profile("quick", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.load_profile("quick")
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("opengl") and not opengl.offscreen_window_class():
+        pytest.skip(opengl.INSTALL_HINT)
+
+
+@pytest.fixture(autouse=True)
+def in_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def small_run(tmp_path_factory):
+    """A finished 2D run that tests must not change."""
+    return stromata.run(small({"run.days": 30}), tmp_path_factory.mktemp("small") / "run", render=False)
+
+
+@pytest.fixture(scope="session")
+def small_run_3d(tmp_path_factory):
+    return stromata.run(small(dimensions=3), tmp_path_factory.mktemp("small3d") / "run", render=False)
+
+
+@pytest.fixture
+def cli(capsys):
+    """Call the command line in this process. Returns (status, stdout, stderr)."""
+    from stromata.cli import main
+
+    def call(*arguments):
+        capsys.readouterr()
+        status = main([str(argument) for argument in arguments])
+        return status, *capsys.readouterr()
+
+    return call

@@ -1,0 +1,53 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.spatial.distance import cdist
+
+from support import lattice_of
+
+
+@given(
+    st.sampled_from(["rsa-voronoi", "square"]),
+    st.integers(1, 900),
+    st.integers(1, 200),
+    st.integers(0, 99),
+    st.booleans(),
+)
+def test_nearest_agrees_with_brute_force(use, queries, targets, seed, solid):
+    lattice = lattice_of(use, dimensions=3, size_mm=0.2) if solid else lattice_of(use, size_mm=0.6)
+    rng = np.random.default_rng(seed)
+    queries, targets = rng.choice(len(lattice), queries), rng.choice(len(lattice), targets)
+    truth = cdist(lattice.positions[queries], lattice.positions[targets])
+    nearest, distance = lattice.nearest(queries, targets)
+    np.testing.assert_allclose(distance, truth.min(axis=1))
+    np.testing.assert_allclose(
+        np.linalg.norm(lattice.positions[nearest] - lattice.positions[queries], axis=1), distance
+    )
+    assert np.isin(nearest, targets).all()
+
+
+def test_nearest_of_no_targets():
+    nearest, distance = lattice_of(size_mm=0.2).nearest([0, 1], [])
+    assert nearest.tolist() == [-1, -1]
+    assert np.isinf(distance).all()
+
+
+def test_neighbour_sum_and_mean_on_squares():
+    lattice = lattice_of("square", size_mm=0.2, region="box")
+    x = lattice.positions[:, 0]
+    inner = np.flatnonzero(lattice.wall_areas == 0)
+    np.testing.assert_allclose(lattice.neighbour_sum(x**2, inner), 4 * x[inner] ** 2 + 2 * lattice.spacing**2)
+    np.testing.assert_allclose(lattice.neighbour_mean(x, inner), x[inner], atol=1e-12)
+
+
+@pytest.mark.parametrize("dimensions", [2, 3])
+def test_consecutive_sites_are_close(dimensions):
+    lattice = lattice_of(dimensions=dimensions, size_mm=0.4, region="box")
+    assert np.linalg.norm(np.diff(lattice.positions, axis=0), axis=1).max() < 5 * lattice.spacing
+
+
+@pytest.mark.parametrize("sites", [[-1], [10**9], [0.5], [[0, 1]], [True, False]])
+def test_bad_site_numbers_never_reach_compiled_code(sites):
+    with pytest.raises(ValueError, match="site numbers"):
+        lattice_of(size_mm=0.2).neighbours(sites)

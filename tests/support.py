@@ -1,0 +1,79 @@
+"""Small scenarios and comparisons that many tests share."""
+
+import subprocess
+import sys
+import textwrap
+from pathlib import Path
+
+import numpy as np
+
+import stromata
+
+ROOT = Path(__file__).parents[1]
+COMMAND = [sys.executable, "-m", "stromata"]
+
+
+def small(settings=None, *, dimensions=2, base="motility-3"):
+    """The paper's model on a few thousand sites, with thin layers so that all three appear at once."""
+    shrunk = {
+        "run.days": 12,
+        "run.save_every_days": 5,
+        "geometry.dimensions": dimensions,
+        "geometry.size_mm": 1.2 if dimensions == 2 else 0.42,
+        "tumor.cells": 150 if dimensions == 2 else 600,
+        "rules.growth.necrosis_coefficient": 0.2 if dimensions == 2 else 0.3,
+        "rules.growth.rim_coefficient": 0.13 if dimensions == 2 else 0.2,
+        "rules.invasion.mutation_rate": 0.2,
+    }
+    return stromata.load_scenario(stromata.load_scenario(base, shrunk), settings)
+
+
+def small_file(settings=None, name="small.toml", **options):
+    Path(name).write_text(small(settings, **options).to_toml(), encoding="utf-8")
+    return name
+
+
+def write_plugin(body, *, hook="stromata_phenotype_rules", name="mine", cls="Mine", file="mine.py"):
+    header = "import attrs\nimport numpy as np\nimport stromata\n"
+    footer = f"\n@stromata.hookimpl\ndef {hook}():\n    return {{{name!r}: {cls}}}\n"
+    Path(file).write_text(header + textwrap.dedent(body) + footer, encoding="utf-8")
+    return file
+
+
+def with_rule(body, settings=None, **options):
+    """A small scenario plus one local rule, given as the body of its class."""
+    file = write_plugin(
+        "@attrs.frozen\nclass Mine(stromata.Rule):\n" + textwrap.indent(textwrap.dedent(body), "    ")
+    )
+    return small({"plugins": [file], "rules.mine.use": "mine", **(settings or {})}, **options)
+
+
+def stromata_process(*arguments, **options):
+    return subprocess.run(
+        [*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=300, **options
+    )
+
+
+def fingerprint(simulation):
+    """Everything that a simulation has produced, as bytes."""
+    arrays = {
+        **simulation._state.contents(),
+        **simulation.metrics,
+        "positions": simulation.world.lattice.positions,
+    }
+    return {name: np.asarray(array).tobytes() for name, array in arrays.items()}
+
+
+def assert_same_run(first, second):
+    first, second = (stromata.open_run(getattr(run, "folder", run)) for run in (first, second))
+    assert (first.folder / "metrics.csv").read_bytes() == (second.folder / "metrics.csv").read_bytes()
+    assert first.days[-1] == second.days[-1]
+    for day in set(first.days) & set(second.days):
+        one, other = first.snapshot(day), second.snapshot(day)
+        for name in ["cell_type", *(field.name for field in first.fields)]:
+            np.testing.assert_array_equal(one[name], other[name], err_msg=f"{name} on day {day}")
+
+
+def lattice_of(use="rsa-voronoi", seed=1, **geometry):
+    table = {"run": {"seed": seed}, "geometry": {"use": use, **geometry}}
+    return stromata.Simulation(table).world.lattice
