@@ -42,25 +42,17 @@ def write_plugin(body, *, hook="stromata_phenotype_rules", name="mine", cls="Min
 
 def with_rule(body, settings=None, **options):
     """A small scenario plus one local rule, given as the body of its class."""
-    file = write_plugin(
-        "@attrs.frozen\nclass Mine(stromata.Rule):\n" + textwrap.indent(textwrap.dedent(body), "    ")
-    )
+    file = write_plugin("@attrs.frozen\nclass Mine(stromata.Rule):\n" + textwrap.indent(textwrap.dedent(body), "    "))
     return small({"plugins": [file], "rules.mine.use": "mine", **(settings or {})}, **options)
 
 
 def stromata_process(*arguments, **options):
-    return subprocess.run(
-        [*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=300, **options
-    )
+    return subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=300, **options)
 
 
 def fingerprint(simulation):
     """Everything that a simulation has produced, as bytes."""
-    arrays = {
-        **simulation._state.contents(),
-        **simulation.metrics,
-        "positions": simulation.world.lattice.positions,
-    }
+    arrays = {**simulation._state.contents(), **simulation.metrics, "positions": simulation.world.lattice.positions}
     return {name: np.asarray(array).tobytes() for name, array in arrays.items()}
 
 

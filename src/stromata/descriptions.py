@@ -28,13 +28,9 @@ def _registry(plugins: Iterable[str | Path]) -> Registry:
 def catalogue(plugins: Iterable[str | Path] = ()) -> str:
     """List the bundled scenarios and all components, those of the given plugin files included."""
     registry = _registry(plugins)
-    sections = {
-        "Scenarios": [(name, read_toml(path)["description"]) for name, path in bundled_scenarios().items()]
-    }
+    sections = {"Scenarios": [(name, read_toml(path)["description"]) for name, path in bundled_scenarios().items()]}
     for kind, table in TABLES.items():
-        offers = sorted(
-            (offer for offer in registry.offers if offer.kind == kind), key=lambda offer: offer.name
-        )
+        offers = sorted((offer for offer in registry.offers if offer.kind == kind), key=lambda offer: offer.name)
         sections[f"Components for {table}"] = [(offer.name, _headline(offer)) for offer in offers]
     sections["Plugins"] = [
         (plugin.name, f"FAILED TO LOAD: {plugin.fault}" if plugin.fault else plugin.version)
@@ -42,17 +38,12 @@ def catalogue(plugins: Iterable[str | Path] = ()) -> str:
     ]
     width = max(len(name) for rows in sections.values() for name, _ in rows)
     return "\n\n".join(
-        "\n".join([title, *(f"  {name:{width}}  {text}" for name, text in rows)])
-        for title, rows in sections.items()
+        "\n".join([title, *(f"  {name:{width}}  {text}" for name, text in rows)]) for title, rows in sections.items()
     )
 
 
 def _headline(offer: Offer) -> str:
-    text = (
-        f"BROKEN: {offer.fault}"
-        if offer.fault
-        else " ".join(own_docstring(offer.cls).split("\n\n")[0].split())
-    )
+    text = f"BROKEN: {offer.fault}" if offer.fault else " ".join(own_docstring(offer.cls).split("\n\n")[0].split())
     text = text.partition(". ")[0].rstrip(".")
     return text if offer.plugin.bundled else f"{text} ({offer.plugin.name})"
 
@@ -108,13 +99,7 @@ def toml_value(value: object) -> str:
 
 
 def default_text(parameter: Parameter) -> str:
-    return (
-        "required"
-        if parameter.required
-        else "unset"
-        if parameter.default is None
-        else toml_value(parameter.default)
-    )
+    return "required" if parameter.required else "unset" if parameter.default is None else toml_value(parameter.default)
 
 
 def _parameter_lines(cls: type) -> str:
@@ -137,8 +122,6 @@ def annotated_toml(scenario: Scenario) -> str:
         lines += [f"use = {toml_value(values['use'])}"] if "use" in values else []
         for name, parameter in parameters_of(type(instance)).items():
             assignment = f"{name} = {toml_value(values[name])}" if name in values else f"# {name} ="
-            note = " ".join(
-                (parameter.help + (f" ({parameter.accepts})" if '"' in parameter.accepts else "")).split()
-            )
+            note = " ".join((parameter.help + (f" ({parameter.accepts})" if '"' in parameter.accepts else "")).split())
             lines.append(f"{assignment:36}  # {note}")
     return "\n".join(lines) + "\n"

@@ -39,11 +39,7 @@ def run(
 
 
 def resume(
-    folder: str | Path,
-    settings: Mapping[str, Any] | None = None,
-    *,
-    threads: int | None = None,
-    render: bool = True,
+    folder: str | Path, settings: Mapping[str, Any] | None = None, *, threads: int | None = None, render: bool = True
 ) -> Run:
     """Go on from the last sound saved day. `settings` may change `run.days` and `run.save_every_days`.
 
@@ -62,9 +58,7 @@ def _resumable(folder: Path) -> Iterator[None]:
         yield
     except BaseException as error:
         if not isinstance(error, InputError) and (days := saved_days(folder)):
-            error.add_note(
-                f"The days up to {days[-1]} are saved. To go on: stromata resume {shlex.quote(str(folder))}"
-            )
+            error.add_note(f"The days up to {days[-1]} are saved. To go on: stromata resume {shlex.quote(str(folder))}")
         raise
 
 

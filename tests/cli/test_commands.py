@@ -77,9 +77,7 @@ def test_init_writes_an_equal_scenario_and_overwrites_nothing(cli):
 def test_progress_shows_on_a_terminal():
     terminal, child_end = pty.openpty()
     arguments = [*COMMAND, "run", small_file(), "--no-render"]
-    with subprocess.Popen(
-        arguments, stdout=subprocess.DEVNULL, stderr=child_end, env=os.environ | {"TERM": "xterm"}
-    ):
+    with subprocess.Popen(arguments, stdout=subprocess.DEVNULL, stderr=child_end, env=os.environ | {"TERM": "xterm"}):
         os.close(child_end)
         shown = b""
         with pytest.raises(OSError):

@@ -44,9 +44,7 @@ def test_installing_plugins_changes_nothing_until_one_is_named(install):
 def test_a_failed_import_is_named_when_its_component_is_missed(install):
     Path("ruin.py").write_text("import no_such_module\n")
     install("ruin")
-    with pytest.raises(
-        InputError, match=r"Plugin 'ruin' failed to load: ModuleNotFoundError.*ruin.py, line 1"
-    ):
+    with pytest.raises(InputError, match=r"Plugin 'ruin' failed to load: ModuleNotFoundError.*ruin.py, line 1"):
         small({"rules.extra.use": "theirs"})
     assert "FAILED TO LOAD" in catalogue()
 
@@ -72,11 +70,7 @@ def test_a_misspelt_hook_is_named():
 
 @pytest.mark.parametrize(
     ("source", "message"),
-    [
-        ("def broken(:\n", "SyntaxError"),
-        ("import sys\nsys.exit(3)\n", "SystemExit"),
-        ("x = 1\n", "none of the hooks"),
-    ],
+    [("def broken(:\n", "SyntaxError"), ("import sys\nsys.exit(3)\n", "SystemExit"), ("x = 1\n", "none of the hooks")],
 )
 def test_a_local_file_that_cannot_load_is_named(source, message):
     Path("bad.py").write_text(source)

@@ -12,10 +12,7 @@ ALONE = {"rules.growth": False, "rules.invasion": False}
 def world_of(simulation, table="rules.mine"):
     """The rule's own view, which may write."""
     return next(
-        world
-        for calls in simulation._schedule._calls.values()
-        for choice, _, world in calls
-        if choice.table == table
+        world for calls in simulation._schedule._calls.values() for choice, _, world in calls if choice.table == table
     )
 
 
@@ -121,9 +118,7 @@ def test_a_bias_steers_an_event(event, cell_type):
 
 def test_the_order_of_tables_changes_nothing():
     table = with_rule("def fate(self, world): world.remove(world.cells('quiescent')[::5])").to_table()
-    backwards = {key: table[key] for key in reversed(table)} | {
-        "rules": dict(reversed(table["rules"].items()))
-    }
+    backwards = {key: table[key] for key in reversed(table)} | {"rules": dict(reversed(table["rules"].items()))}
     assert fingerprint(Simulation(table).run()) == fingerprint(Simulation(backwards).run())
 
 
@@ -159,9 +154,7 @@ def test_streams_differ_by_purpose_and_step_and_continue_within_one():
 )
 def test_a_fault_in_a_run_names_plugin_component_and_day(body, message):
     simulation = Simulation(with_rule(body))
-    with pytest.raises(
-        PluginError, match=rf"On day 0, 'mine' of plugin 'mine.py', in \[rules.mine\].*{message}"
-    ):
+    with pytest.raises(PluginError, match=rf"On day 0, 'mine' of plugin 'mine.py', in \[rules.mine\].*{message}"):
         simulation.run()
     with pytest.raises(StromataError, match="cannot go on"):
         simulation.step()

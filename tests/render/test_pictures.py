@@ -70,9 +70,7 @@ def test_a_run_without_a_display_draws_and_prints_no_warning(dimensions):
 def test_a_vtk_that_crashes_costs_nothing(dimensions):
     """Without OpenGL, VTK dies of a segmentation fault, as this stand-in does."""
     Path("broken/vtkmodules").mkdir(parents=True)
-    Path("broken/vtkmodules/__init__.py").write_text(
-        "import os, signal\nos.kill(os.getpid(), signal.SIGSEGV)\n"
-    )
+    Path("broken/vtkmodules/__init__.py").write_text("import os, signal\nos.kill(os.getpid(), signal.SIGSEGV)\n")
     environment = without_display() | {"PYTHONPATH": str(Path("broken").absolute())}
     done = stromata_process("run", small_file(dimensions=dimensions), "--out", "out", env=environment)
     assert done.returncode == 0

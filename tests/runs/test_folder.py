@@ -32,9 +32,7 @@ def test_saved_days_equal_the_simulation(small_run):
     simulation = stromata.Simulation(small({"run.days": 30}))
     for day in small_run.days:
         world, snapshot = simulation.run(day).world, small_run.snapshot(day)
-        np.testing.assert_array_equal(
-            snapshot.cells("invasive", "necrotic"), world.cells("invasive", "necrotic")
-        )
+        np.testing.assert_array_equal(snapshot.cells("invasive", "necrotic"), world.cells("invasive", "necrotic"))
         for field in small_run.fields:
             np.testing.assert_array_equal(snapshot[field.name], world[field.name])
     np.testing.assert_array_equal(small_run.lattice.volumes, simulation.world.lattice.volumes)

@@ -15,9 +15,7 @@ def run(scenario, out, **options):
     return stromata.run(scenario, out, render=False, **options)
 
 
-@pytest.mark.parametrize(
-    "geometry", [{"geometry.size_mm": 4.0}, {"geometry.dimensions": 3, "geometry.size_mm": 0.7}]
-)
+@pytest.mark.parametrize("geometry", [{"geometry.size_mm": 4.0}, {"geometry.dimensions": 3, "geometry.size_mm": 0.7}])
 def test_threads_change_nothing(geometry):
     one, two = (run(small(geometry), f"threads-{threads}", threads=threads) for threads in (1, 2))
     assert (one.lattice.positions == two.lattice.positions).all()
@@ -25,12 +23,7 @@ def test_threads_change_nothing(geometry):
 
 
 def test_another_process_gives_the_same_run(small_run):
-    assert (
-        stromata_process(
-            "run", small_run.folder / "scenario.toml", "--out", "again", "--no-render"
-        ).returncode
-        == 0
-    )
+    assert stromata_process("run", small_run.folder / "scenario.toml", "--out", "again", "--no-render").returncode == 0
     assert_same_run(small_run, "again")
 
 

@@ -107,8 +107,7 @@ def test_a_damaged_file_is_named_and_rebuilt(copy, small_run, caplog, name, dama
 
 
 @pytest.mark.parametrize(
-    ("settings", "message"),
-    [({"ecm.density": 0.1}, "another run"), ({"run.days": 10}, "already reached day 30")],
+    ("settings", "message"), [({"ecm.density": 0.1}, "another run"), ({"run.days": 10}, "already reached day 30")]
 )
 def test_resume_refuses_to_rewrite_history(copy, settings, message):
     with pytest.raises(InputError, match=message):
@@ -119,15 +118,15 @@ def test_an_edited_scenario_is_heeded_or_refused_never_ignored(copy):
     path = copy / "scenario.toml"
     path.write_text(path.read_text(encoding="utf-8").replace("\ndays = 30", "\ndays = 32"), encoding="utf-8")
     assert resume(copy).days[-1] == 32
-    path.write_text(
-        path.read_text(encoding="utf-8").replace("density = 0.45", "density = 0.1"), encoding="utf-8"
-    )
+    path.write_text(path.read_text(encoding="utf-8").replace("density = 0.45", "density = 0.1"), encoding="utf-8")
     with pytest.raises(InputError, match=r"ecm\.density: was 0\.45"):
         resume(copy)
 
 
 def test_days_saved_before_a_plugin_fails_are_kept():
-    body = "needs = ('nutrient',)\ndef fate(self, world):\n    if world.day == 7: world.writable('nutrient')[0] = np.nan"
+    body = (
+        "needs = ('nutrient',)\ndef fate(self, world):\n    if world.day == 7: world.writable('nutrient')[0] = np.nan"
+    )
     with pytest.raises(PluginError, match=r"On day 10.*NaN.*'mine' of plugin 'mine.py'"):
         stromata.run(with_rule(body), "out")
     assert stromata.open_run("out").days == [0, 5]

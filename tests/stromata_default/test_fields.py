@@ -17,12 +17,9 @@ def test_random_ecm_is_uniform():
 @pytest.mark.parametrize("dimensions", [2, 3])
 def test_sine_ecm_has_its_mean_and_its_peaks(dimensions):
     world = start(
-        {"ecm.use": "sine", "ecm.wavelength_mm": 0.21, "geometry.size_mm": 0.42, "geometry.region": "box"},
-        dimensions,
+        {"ecm.use": "sine", "ecm.wavelength_mm": 0.21, "geometry.size_mm": 0.42, "geometry.region": "box"}, dimensions
     )
-    assert np.average(world["ecm_density"], weights=world.lattice.volumes) == pytest.approx(
-        0.5**dimensions, rel=0.02
-    )
+    assert np.average(world["ecm_density"], weights=world.lattice.volumes) == pytest.approx(0.5**dimensions, rel=0.02)
     peak = world.lattice.distance(np.arange(len(world.lattice)), [0.21 / 4] * dimensions).argmin()
     assert world["ecm_density"][peak] > 0.9
 

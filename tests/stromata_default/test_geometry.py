@@ -19,10 +19,7 @@ def packing(request):
 
 
 def test_coverage_is_the_rsa_constant(packing):
-    dimensions, diameter = (
-        packing.dimensions,
-        cKDTree(packing.positions).query(packing.positions, 2)[0][:, 1].min(),
-    )
+    dimensions, diameter = (packing.dimensions, cKDTree(packing.positions).query(packing.positions, 2)[0][:, 1].min())
     assert diameter == pytest.approx(sphere_diameter(SPACING, dimensions), rel=1e-4)
     assert diameter >= sphere_diameter(SPACING, dimensions) * (1 - 1e-12)
     half = packing.box[1, 0] - 4 * diameter  # The packing is denser along the walls.
@@ -48,8 +45,7 @@ def test_no_gap_would_take_another_sphere(packing):
 
 
 @pytest.mark.parametrize(
-    ("use", "dimensions", "neighbours"),
-    [("square", 2, 4), ("square", 3, 6), ("hexagonal", 2, 6), ("hexagonal", 3, 12)],
+    ("use", "dimensions", "neighbours"), [("square", 2, 4), ("square", 3, 6), ("hexagonal", 2, 6), ("hexagonal", 3, 12)]
 )
 def test_regular_lattices_have_equal_cells(use, dimensions, neighbours):
     lattice = lattice_of(use, dimensions=dimensions, size_mm=0.3)
@@ -62,13 +58,7 @@ def test_regular_lattices_have_equal_cells(use, dimensions, neighbours):
 @pytest.mark.parametrize("region", ["ball", "ellipsoid", "box"])
 def test_a_region_has_its_volume_and_its_lmax(region, dimensions):
     aspect = [] if region == "ball" else [0.6, 0.8][: dimensions - 1]
-    table = {
-        "use": "rsa-voronoi",
-        "dimensions": dimensions,
-        "size_mm": 0.5,
-        "region": region,
-        "aspect": aspect,
-    }
+    table = {"use": "rsa-voronoi", "dimensions": dimensions, "size_mm": 0.5, "region": region, "aspect": aspect}
     world = stromata.Simulation({"run": {"seed": 1}, "geometry": table}).world
     share = 1 if region == "box" else math.pi / (4 if dimensions == 2 else 6)
     volume = world.lattice.volumes[world.lattice.inside].sum()

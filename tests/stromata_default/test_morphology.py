@@ -59,9 +59,7 @@ def test_an_ellipse():
     perimeter = 4 * long * ellipe(1 - (short / long) ** 2)
     assert values["tumor_radius_mm"] == pytest.approx(mean_radius, rel=0.01)
     assert values["asphericity"] == pytest.approx(2, rel=0.02)
-    assert values["specific_surface"] == pytest.approx(
-        perimeter / (np.pi * long * short) * mean_radius / 2, rel=0.02
-    )
+    assert values["specific_surface"] == pytest.approx(perimeter / (np.pi * long * short) * mean_radius / 2, rel=0.02)
 
 
 @pytest.mark.parametrize("width", [0.04, 0.08])
@@ -89,9 +87,7 @@ def test_a_fork_has_two_tips():
 
 def test_a_star_in_space():
     lattice = space()
-    shape = analyse(
-        lattice, radius(lattice) < 0.2, rays(lattice, [[0.6, 0.6, 0.529], [-0.6, -0.6, -0.529]], 0.4, 0.05)
-    )
+    shape = analyse(lattice, radius(lattice) < 0.2, rays(lattice, [[0.6, 0.6, 0.529], [-0.6, -0.6, -0.529]], 0.4, 0.05))
     assert len(shape.tips) == 2
     assert shape.values["invasion_ratio"] == pytest.approx((0.4 / shape.circumradius) ** 3 - 1, rel=0.05)
     assert shape.values["angular_anisotropy"] == pytest.approx(1.75, abs=0.01)

@@ -30,9 +30,7 @@ class Random(EcmField):
 class Sine(EcmField):
     """ρ = ∏ⱼ (1 + sin(2π xⱼ / λ)) / 2, with x measured from the box's lowest corner."""
 
-    wavelength_mm: float | None = parameter(
-        None, unit="mm", above=0, help="λ; if unset, a sixth of the box's width"
-    )
+    wavelength_mm: float | None = parameter(None, unit="mm", above=0, help="λ; if unset, a sixth of the box's width")
 
     def initial(self, world: World) -> Array:
         low, high = world.lattice.box

@@ -46,6 +46,4 @@ def _repeat(region: SimpleRegion, period: Array, motif: Array) -> Array:
     tiles = np.indices(tuple(2 * reach + 1)).reshape(region.dimensions, -1).T - reach
     parts = ((tiles + offset) * period for offset in motif)
     inner = region.half_widths - 1e-3 * region.spacing_mm  # A site on a wall would have half a cell.
-    return np.concatenate(
-        [part[(np.abs(part) < inner).all(axis=1) & region.has_sites_at(part)] for part in parts]
-    )
+    return np.concatenate([part[(np.abs(part) < inner).all(axis=1) & region.has_sites_at(part)] for part in parts])

@@ -91,17 +91,13 @@ def _saturate(size: Array, wanted: Callable[[Array], Array], rng: np.random.Gene
     voxels = parallel_map(first_voxels, np.column_stack([limits[:-1], limits[1:]]))
     streams = rng.spawn(tasks)
     room = 2**dimensions * sum(len(part.bins) for part in voxels) + 1  # Untouched pages cost nothing.
-    spheres = Chains(
-        np.empty((room, 3)), np.empty(room, np.int32), np.full(strides[-1], END, np.int32), around
-    )
+    spheres = Chains(np.empty((room, 3)), np.empty(room, np.int32), np.full(strides[-1], END, np.int32), around)
     dart_heads, placed = spheres.heads.copy(), 0
 
     def throw(rate: float, halve: bool, task: int) -> Voxels:
         if halve:
             voxels[task] = _halve(voxels[task], side, dimensions, spheres)
-        return _throw(
-            voxels[task], side, streams[task].poisson(rate, len(voxels[task].bins)), spheres, streams[task]
-        )
+        return _throw(voxels[task], side, streams[task].poisson(rate, len(voxels[task].bins)), spheres, streams[task])
 
     for rate, halve in [(rate, False) for rate in OPENING_RATES] + [(RATE, True)] * MOST_HALVINGS:
         busy = [task for task in range(tasks) if len(voxels[task].bins)]
@@ -128,9 +124,7 @@ def _first_comers(thrown: list[Voxels], heads: Array, around: Array, rng: np.ran
     times, status = rng.random(len(bins)), np.full(len(bins), UNDECIDED, np.uint8)
     waiting = np.array_split(np.arange(len(bins)), len(bins) // BINS_PER_TASK + 1)
     while waiting:
-        waiting = [
-            part for part in parallel_map(partial(_decide, darts, bins, times, status), waiting) if len(part)
-        ]
+        waiting = [part for part in parallel_map(partial(_decide, darts, bins, times, status), waiting) if len(part)]
     heads[bins] = END
     kept = np.flatnonzero(status == KEPT)
     return Voxels(points.take(kept, axis=0), bins[kept])
@@ -152,9 +146,7 @@ def _decide(darts: Chains, bins: Array, times: Array, status: Array, waiting: Ar
         for step in darts.around:
             other = darts.heads[bins[dart] + step]
             while other != END and verdict != REJECTED:
-                squared = (
-                    (points[other, 0] - x) ** 2 + (points[other, 1] - y) ** 2 + (points[other, 2] - z) ** 2
-                )
+                squared = (points[other, 0] - x) ** 2 + (points[other, 1] - y) ** 2 + (points[other, 2] - z) ** 2
                 earlier = (times[other] < times[dart]) | ((times[other] == times[dart]) & (other < dart))
                 if (squared < 1) & earlier:
                     fate = status[other]  # Read once: another thread may be deciding it.

@@ -16,9 +16,7 @@ LEAST_SITES_ACROSS = 3
 @attrs.frozen
 class SimpleRegion(Geometry):
     size_mm: float = parameter(5.0, unit="mm", above=0, maximum=1e4, help="Width of the box along x")
-    region: Literal["ball", "ellipsoid", "box"] = parameter(
-        "ball", help="The growth region, which spans the box"
-    )
+    region: Literal["ball", "ellipsoid", "box"] = parameter("ball", help="The growth region, which spans the box")
     aspect: tuple[float, ...] = parameter(
         (), above=0, maximum=100, help="For an ellipsoid or box: its width along y (and z), over that along x"
     )
@@ -28,9 +26,7 @@ class SimpleRegion(Geometry):
             raise ValueError('a ball has no aspect; set region = "ellipsoid"')
         if (self.aspect or self.region == "ellipsoid") and len(self.aspect) != self.dimensions - 1:
             example = [0.6, 0.4][: self.dimensions - 1]
-            raise ValueError(
-                f"in {self.dimensions}D, aspect must look like {example}, not {list(self.aspect)}"
-            )
+            raise ValueError(f"in {self.dimensions}D, aspect must look like {example}, not {list(self.aspect)}")
         if 2 * self.half_widths.min() < LEAST_SITES_ACROSS * self.spacing_mm:
             raise ValueError(
                 f"the box must be at least {LEAST_SITES_ACROSS} spacings wide; check size_mm and spacing_um"

@@ -20,11 +20,7 @@ class Faces(NamedTuple):
 
 def faces_of(lattice: Lattice) -> Faces:
     return Faces(
-        lattice.neighbour_starts,
-        lattice.neighbour_sites,
-        lattice.face_areas,
-        lattice.wall_areas,
-        lattice.positions,
+        lattice.neighbour_starts, lattice.neighbour_sites, lattice.face_areas, lattice.wall_areas, lattice.positions
     )
 
 
@@ -90,10 +86,7 @@ def fill_holes(faces: Faces, surface: Array, roles: Array, centre: Array) -> Arr
                 beyond = _squared_distance(faces.positions, here, centre) > reach
                 leaks |= beyond or faces.wall_areas[here] > 0
                 for neighbour in faces.neighbours[faces.starts[here] : faces.starts[here + 1]]:
-                    if (
-                        roles[neighbour] != PRIMARY
-                        and _squared_distance(faces.positions, neighbour, centre) > reach
-                    ):
+                    if roles[neighbour] != PRIMARY and _squared_distance(faces.positions, neighbour, centre) > reach:
                         leaks = True
                     elif roles[neighbour] != PRIMARY and not seen[neighbour]:
                         queue[end], seen[neighbour] = neighbour, True
@@ -105,9 +98,7 @@ def fill_holes(faces: Faces, surface: Array, roles: Array, centre: Array) -> Arr
 
 
 @compiled
-def outline(
-    faces: Faces, surface: Array, roles: Array, least_role: int, centre: Array
-) -> tuple[Array, Array]:
+def outline(faces: Faces, surface: Array, roles: Array, least_role: int, centre: Array) -> tuple[Array, Array]:
     """Return the area of each face towards a role below `least_role`, and its distance from the centre.
 
     A face between sites is placed midway between them; one on a wall, at its site.
@@ -118,10 +109,7 @@ def outline(
     areas, distances, found = np.empty(room), np.empty(room), 0
     for site in surface:
         if faces.wall_areas[site] > 0:
-            areas[found], distances[found] = (
-                faces.wall_areas[site],
-                _squared_distance(faces.positions, site, centre),
-            )
+            areas[found], distances[found] = (faces.wall_areas[site], _squared_distance(faces.positions, site, centre))
             found += 1
         for entry in range(faces.starts[site], faces.starts[site + 1]):
             neighbour = faces.neighbours[entry]

@@ -5,7 +5,7 @@ import math
 import attrs
 import numpy as np
 
-from stromata import Array, Lattice, Metric, World
+from stromata import Array, Lattice, Metric, World, parameter
 from stromata_default.metrics import masses
 
 SECTORS = 16
@@ -37,6 +37,10 @@ class Morphology(Metric):
     wants = ("invasive", "degraded")
     columns = ("tumor_radius_mm", "asphericity", "invasion_ratio", "specific_surface", "angular_anisotropy")
 
+    tip_prominence_spacings: float = parameter(
+        2.0, unit="spacings", minimum=0, help="A side branch must be longer than this to have a tip of its own"
+    )
+
     def measure(self, world: World) -> dict[str, float | None]:
         bulk_types = [cell_type.name for cell_type in world.cell_types if cell_type.bulk]
         bulk = world.cells(*bulk_types) if bulk_types else np.zeros(0, int)
@@ -46,10 +50,11 @@ class Morphology(Metric):
         shape = self.analyse(world.lattice, bulk, branches)
         return dict.fromkeys(self.columns) if shape is None else shape.values
 
-    def analyse(
-        self, lattice: Lattice, bulk: Array, branches: Array, least_branch_mm: float | None = None
-    ) -> Shape | None:
-        """Measure any pattern, given as two separate arrays of sites. Without bulk there is no shape."""
+    def analyse(self, lattice: Lattice, bulk: Array, branches: Array, cell_size: float | None = None) -> Shape | None:
+        """Measure any pattern, given as two separate arrays of sites. Without bulk there is no shape.
+
+        `cell_size`, in mm, stands in for the spacing where a site is no cell, as in an image.
+        """
         if not len(bulk):
             return None
         faces, roles = masses.faces_of(lattice), np.zeros(len(lattice), np.uint8)
@@ -62,21 +67,15 @@ class Morphology(Metric):
         centre = np.einsum("i,ij->j", volumes, lattice.positions.take(primary, axis=0)) / volumes.sum()
         # A hole's faces are gone now that it is filled, so `surface` still has every site of the outline.
         areas, distances = masses.outline(faces, surface, roles, masses.PRIMARY, centre)
-        radius, inradius, circumradius = (
-            np.average(distances, weights=areas),
-            distances.min(),
-            distances.max(),
-        )
+        radius, inradius, circumradius = (np.average(distances, weights=areas), distances.min(), distances.max())
 
         outer = np.concatenate([branches[roles[branches] == masses.BRANCH], bulk[roles[bulk] == masses.MASS]])
-        perimeter = masses.outline(faces, np.concatenate([surface, outer]), roles, masses.BRANCH, centre)[
-            0
-        ].sum()
+        perimeter = masses.outline(faces, np.concatenate([surface, outer]), roles, masses.BRANCH, centre)[0].sum()
         volume = volumes.sum() + lattice.volumes[outer].sum()
-        least_branch = LEAST_BRANCH * lattice.spacing if least_branch_mm is None else least_branch_mm
+        cell_size = cell_size or lattice.spacing
         reach = lattice.distance(outer, centre)
-        inwards = np.argsort(-reach, kind="stable")[: np.count_nonzero(reach > radius + least_branch)]
-        tips = masses.branch_tips(faces, outer[inwards], reach[inwards], least_branch)
+        inwards = np.argsort(-reach, kind="stable")[: np.count_nonzero(reach > radius + LEAST_BRANCH * cell_size)]
+        tips = masses.branch_tips(faces, outer[inwards], reach[inwards], self.tip_prominence_spacings * cell_size)
         reach = lattice.distance(tips, centre)
         dimensions = lattice.dimensions
         values = (
@@ -87,8 +86,7 @@ class Morphology(Metric):
             _anisotropy(lattice.positions[tips] - centre, reach - radius) if len(tips) else None,
         )
         named = {
-            name: value if value is None else float(value)
-            for name, value in zip(self.columns, values, strict=True)
+            name: value if value is None else float(value) for name, value in zip(self.columns, values, strict=True)
         }
         return Shape(named, primary, centre, float(inradius), float(circumradius), tips)
 

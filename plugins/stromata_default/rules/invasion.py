@@ -7,9 +7,7 @@ import numpy as np
 
 from stromata import Array, Event, Field, Rule, World, compiled, parameter
 
-DEGRADED = Field(
-    "degraded", dtype="bool", under_cell=False, colour="#2f6fe0", help="ECM that invasive cells cleared"
-)
+DEGRADED = Field("degraded", dtype="bool", under_cell=False, colour="#2f6fe0", help="ECM that invasive cells cleared")
 NOT_DRAWN = -1
 
 
@@ -37,7 +35,7 @@ class Invasion(Rule):
     migrations_per_day: float = parameter(
         1.0, unit="1/day", minimum=0, maximum=1440, help="How often a cell makes its m attempts"
     )
-    least_attempts: Literal[0, 1] = parameter(0, help="The lowest m")
+    least_attempts: Literal[0, 1] = parameter(1, help="The lowest m")
     attempts_drawn: Literal["at-birth", "each-migration"] = parameter("at-birth", help="When m is drawn")
     strength_drawn: Literal["at-birth", "each-attempt"] = parameter("each-attempt", help="When δρ is drawn")
     walled_in: Literal["proliferates", "waits"] = parameter(
@@ -45,8 +43,10 @@ class Invasion(Rule):
     )
     ease_weight: float = parameter(1.0, minimum=0, help="How much a move weighs δρ - ρ beside the nutrient")
     newborn_moves: bool = parameter(True, help="Whether a cell migrates in the step of its birth")
-    degrades: Literal["neighbours", "path"] = parameter("neighbours", help="x")
-    feeble: bool = parameter(False, help="x")
+    uphill_only: bool = parameter(True, help="Whether a cell refuses a move towards less nutrient")
+    feeble_mutant: Literal["invades", "proliferates"] = parameter(
+        "invades", help="What becomes of a mutant daughter whose own δρ would clear no neighbour"
+    )
 
     def after_division(self, world: World, event: Event) -> None:
         daughters = event.targets[world.is_type(event.targets, "proliferative")]
@@ -67,12 +67,11 @@ class Invasion(Rule):
         cells = world.cells("invasive")
         newborn = cells[world["newborn", cells]]
         world["newborn", newborn] = False
-        if self.feeble and len(newborn):
+        if self.feeble_mutant == "proliferates" and len(newborn):
             self._draw_traits(world, newborn)
             owners, sites = world.lattice.neighbours(newborn)
             able = np.isin(
-                newborn,
-                owners[world.is_free(sites) & (world["ecm_density", sites] <= world["strength", owners])],
+                newborn, owners[world.is_free(sites) & (world["ecm_density", sites] <= world["strength", owners])]
             )
             world.convert(newborn[~able], "proliferative")
             newborn = newborn[able]
@@ -80,9 +79,7 @@ class Invasion(Rule):
             self._migrate(world, newborn)
 
     def _draw_attempts(self, world: World, count: int) -> Array:
-        return world.random("attempts").integers(
-            min(self.least_attempts, self.motility), self.motility + 1, count
-        )
+        return world.random("attempts").integers(min(self.least_attempts, self.motility), self.motility + 1, count)
 
     def _draw_traits(self, world: World, cells: Array) -> None:
         # Drawn on first sight, so that cells which other rules make invasive get them too.
@@ -100,9 +97,7 @@ class Invasion(Rule):
         if self.attempts_drawn == "at-birth":
             attempts = world["attempts", cells].astype(int) * migrations
         else:
-            attempts = sum(
-                self._draw_attempts(world, len(cells)) * (migrations > k) for k in range(int(whole) + 1)
-            )
+            attempts = sum(self._draw_attempts(world, len(cells)) * (migrations > k) for k in range(int(whole) + 1))
         for attempt in range(int(np.max(attempts))):
             going = attempts > attempt
             cells, attempts = cells[going], attempts[going]
@@ -116,21 +111,11 @@ class Invasion(Rule):
             strength = self.degradation * world.random("strength").random(len(cells))
         owners, sites = world.lattice.neighbours(cells)
         density, degraded = world.writable("ecm_density"), world.writable("degraded")
-        if self.degrades == "path":
-            keep = density[sites].copy(), degraded[sites].copy()
         score = _degrade(
-            cells,
-            strength,
-            owners,
-            sites,
-            world.is_free(sites),
-            density,
-            degraded,
-            world["nutrient"],
-            self.ease_weight,
+            cells, strength, owners, sites, world.is_free(sites), density, degraded, world["nutrient"], self.ease_weight
         )
-        if self.degrades == "path":
-            density[sites], degraded[sites] = keep
+        if self.uphill_only:
+            score[world["nutrient", sites] < world["nutrient", owners]] = -np.inf
         movers, targets = world.choose("move", owners, sites, score)
         moved = world.move(movers, targets)
         degraded[movers[moved]] = True

@@ -5,7 +5,7 @@ from typing import Literal
 import attrs
 import numpy as np
 
-from stromata import Array, Rule, World, parameter
+from stromata import Array, Rule, World, compiled, parameter
 
 
 @attrs.frozen
@@ -27,22 +27,22 @@ class Proliferation(Rule):
         2.0, unit="spacings", minimum=0, help="A floor on δp, without which a one-cell tumor can arrest"
     )
     fate_by_depth: bool = parameter(True, help="False leaves quiescence and necrosis to another rule")
-    beaten_mother: Literal["waits", "retries"] = parameter(
-        "waits", help="What a mother does when another takes her edge site: wait a step, or find the next"
+    beaten_mother: Literal["waits", "tries-once-more", "keeps-trying"] = parameter(
+        "tries-once-more", help="What a mother does when another takes the site that she chose"
     )
     softness_weight: float = parameter(
-        0.0, unit="spacings", minimum=0, help="The daughter's site minimises distance plus this times ρ"
+        2.0, unit="spacings", minimum=0, help="The daughter's site minimises its distance plus this times its ρ"
     )
 
     def fate(self, world: World) -> None:
         if not self.fate_by_depth:
             return
         living = world.cells("proliferative", "quiescent")
-        nearest, depth = world.nearest_edge(living)
-        quiescent = world.is_type(living, "quiescent")
         if not len(world.edge()):  # No room to divide, and no Lt to measure δn by.
             world.convert(living, "quiescent")
             return
+        nearest, depth = world.nearest_edge(living)
+        quiescent = world.is_type(living, "quiescent")
         dimensions = world.lattice.dimensions
         scale = world.lattice.distance(nearest, world.centroid()) ** ((dimensions - 1) / dimensions)
         rim = np.maximum(self.rim_coefficient * scale, self.least_rim_spacings * world.lattice.spacing)
@@ -53,42 +53,95 @@ class Proliferation(Rule):
         mothers = world.cells("proliferative")
         if not (len(mothers) and len(world.edge())):
             return
-        mothers, targets = self._targets(world, mothers)
+        mothers, targets = world.choose("division", *self._options(world, mothers))
         dividing = world.decide("division", mothers, self._probability(world, mothers, targets), targets)
         mothers, targets = mothers[dividing], targets[dividing]
+        if self.beaten_mother == "tries-once-more":
+            self._divide_with_second_choice(world, mothers, targets)
+            return
         placed = world.divide(mothers, targets)
-        while self.beaten_mother == "retries" and placed.any() and not placed.all() and len(world.edge()):
-            mothers, targets = self._targets(world, mothers[~placed])
+        while self.beaten_mother == "keeps-trying" and placed.any() and not placed.all() and len(world.edge()):
+            mothers, targets = world.choose("division", *self._options(world, mothers[~placed]))
             placed = world.divide(mothers, targets)
 
-    def _targets(self, world: World, mothers: Array) -> tuple[Array, Array]:
-        nearest, _ = world.nearest_edge(mothers)
-        if not (self.softness_weight or world.is_biased("division")):
-            return mothers, nearest
-        # A preference needs options: the nearest edge site, and the edge sites beside it.
-        lattice = world.lattice
-        owners = np.repeat(mothers, lattice.neighbour_counts(nearest))
-        beside = lattice.neighbours(nearest)[1]
-        on_edge = world.is_free(beside) & (world.bulk_contacts(beside) > 0)
-        owners, options = (
-            np.concatenate([mothers, owners[on_edge]]),
-            np.concatenate([nearest, beside[on_edge]]),
-        )
-        distance = (
-            np.linalg.norm(lattice.positions[options] - lattice.positions[owners], axis=1) / lattice.spacing
-        )
-        return world.choose(
-            "division", owners, options, -distance - self.softness_weight * world["ecm_density", options]
+    def _divide_with_second_choice(self, world: World, mothers: Array, targets: Array) -> None:
+        # Both choices are made before any daughter is placed: the edge is fixed for the step.
+        owners, options, score = self._options(world, mothers)
+        score[options == targets[np.searchsorted(mothers, owners)]] = -np.inf
+        hopefuls, second_choices = world.choose("division", owners, options, score)
+        beaten = ~world.divide(mothers, targets)[np.searchsorted(mothers, hopefuls)]
+        world.divide(hopefuls[beaten], second_choices[beaten])
+
+    def _options(self, world: World, mothers: Array) -> tuple[Array, Array, Array]:
+        """Return (mother, site, score) for her nearest edge site and the edge sites beside it."""
+        lattice, edge = world.lattice, world.edge()
+        slots = _edge_slots(world, edge)
+        return _list_options(
+            mothers,
+            slots[world.nearest_edge(mothers)[0]],
+            edge,
+            *_adjoining(edge, slots, lattice.neighbour_starts, lattice.neighbour_sites),
+            lattice.positions,
+            lattice.spacing,
+            self.softness_weight * world["ecm_density", edge].astype(float),
         )
 
     def _probability(self, world: World, mothers: Array, targets: Array) -> Array:
         lattice, centroid, edge = world.lattice, world.centroid(), world.edge()
-        outward = lattice.positions[edge] - centroid
-        length = lattice.distance(edge, centroid)
+        outward, length = lattice.positions[edge] - centroid, lattice.distance(edge, centroid)
         outward[length == 0, 0], length[length == 0] = 1, 1
-        furthest = world.cached("Lmax by site", lambda: np.empty(len(lattice)))
-        furthest[edge] = np.maximum(
-            world.geometry.boundary_distance(centroid, outward / length[:, None]), lattice.spacing
-        )
-        room = np.maximum(1 - lattice.distance(mothers, centroid) / furthest[targets], 0)
-        return self.division_probability / 2 * (room + (1 - world["ecm_density", targets]))
+        furthest = np.maximum(world.geometry.boundary_distance(centroid, outward / length[:, None]), lattice.spacing)
+        room = np.maximum(1 - lattice.distance(mothers, centroid) / furthest[_edge_slots(world, edge)[targets]], 0)
+        return self.division_probability / 2 * (room + 1 - world["ecm_density", targets])
+
+
+def _edge_slots(world: World, edge: Array) -> Array:
+    """Return each edge site's index in `edge`. The entries of other sites are stale."""
+    slots = world.cached("edge slots", lambda: np.zeros(len(world.lattice), np.int64))
+    slots[edge] = np.arange(len(edge))
+    return slots
+
+
+@compiled
+def _adjoining(edge: Array, slots: Array, starts: Array, neighbours: Array) -> tuple[Array, Array]:
+    """List each edge site, then its neighbours on the edge, all as indices in `edge`. Return (starts, lists)."""
+    room = len(edge)
+    for site in edge:
+        room += starts[site + 1] - starts[site]
+    firsts, lists, end = np.zeros(len(edge) + 1, np.int64), np.empty(room + 1, np.int64), 0
+    for slot, site in enumerate(edge):
+        lists[end] = slot
+        end += 1
+        for entry in range(starts[site], starts[site + 1]):
+            lists[end] = min(slots[neighbours[entry]], len(edge) - 1)
+            end += edge[lists[end]] == neighbours[entry]
+        firsts[slot + 1] = end
+    return firsts, lists
+
+
+@compiled
+def _list_options(
+    mothers: Array,
+    nearest: Array,
+    edge: Array,
+    firsts: Array,
+    lists: Array,
+    positions: Array,
+    spacing: float,
+    cost: Array,
+) -> tuple[Array, Array, Array]:
+    total = 0
+    for slot in nearest:
+        total += firsts[slot + 1] - firsts[slot]
+    owners, options, score, pair = np.empty(total, np.int64), np.empty(total, np.int64), np.empty(total), 0
+    for index, mother in enumerate(mothers):
+        for entry in range(firsts[nearest[index]], firsts[nearest[index] + 1]):
+            site = edge[lists[entry]]
+            squared = (positions[site, 0] - positions[mother, 0]) ** 2 + (
+                positions[site, 1] - positions[mother, 1]
+            ) ** 2
+            if positions.shape[1] == 3:
+                squared += (positions[site, 2] - positions[mother, 2]) ** 2
+            owners[pair], options[pair], score[pair] = mother, site, -np.sqrt(squared) / spacing - cost[lists[entry]]
+            pair += 1
+    return owners, options, score

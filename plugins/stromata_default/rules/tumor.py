@@ -24,9 +24,7 @@ class Ball(InitialTumor):
 
     def check(self, geometry: Geometry) -> None:
         if len(self.centre_mm) not in (0, geometry.dimensions):
-            raise ValueError(
-                f"centre_mm must have {geometry.dimensions} coordinates, not {len(self.centre_mm)}"
-            )
+            raise ValueError(f"centre_mm must have {geometry.dimensions} coordinates, not {len(self.centre_mm)}")
         centre = self._centre(geometry)
         if not geometry.contains(centre[None])[0]:
             box = np.round(geometry.box(), 3).tolist()

@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import cyclopts
 
@@ -20,9 +20,15 @@ app = cyclopts.App(
     default_parameter=cyclopts.Parameter(negative_iterable=(), negative_none=()),
     suppress_keyboard_interrupt=False,
 )
-for _order, _command in enumerate(
-    [run.run, resume.resume, listing.list_, describe.describe, check.check, init.init]
-):
+_COMMANDS: list[Callable[..., None]] = [
+    run.run,
+    resume.resume,
+    listing.list_,
+    describe.describe,
+    check.check,
+    init.init,
+]
+for _order, _command in enumerate(_COMMANDS):
     app.command(_command, sort_key=_order)
 
 
@@ -40,7 +46,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except (StromataError, OSError, MemoryError, KeyboardInterrupt) as error:
         if os.environ.get("STROMATA_TRACEBACK"):
             raise
-        cause = {KeyboardInterrupt: "interrupted"}.get(type(error)) or str(error) or "out of memory"
+        cause = "interrupted" if isinstance(error, KeyboardInterrupt) else str(error) or "out of memory"
         for line in cause.splitlines():
             print(f"error: {line}", file=sys.stderr)
         for note in getattr(error, "__notes__", ()):

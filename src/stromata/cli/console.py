@@ -29,9 +29,7 @@ def reporting() -> Iterator[None]:
     log.setLevel(logging.INFO)
     try:
         with ExitStack() as stack:
-            stack.enter_context(
-                when_compiling(lambda: log.info("Compiling for this machine; later runs skip this."))
-            )
+            stack.enter_context(when_compiling(lambda: log.info("Compiling for this machine; later runs skip this.")))
             stack.enter_context(showing(stack.enter_context(_bars()) if sys.stderr.isatty() else None))
             yield
     finally:
@@ -51,9 +49,7 @@ def _bars() -> Iterator[Display]:
         progress.TimeElapsedColumn(),
         progress.TimeRemainingColumn(),
     )
-    with progress.Progress(
-        *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
-    ) as bars:
+    with progress.Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bars:
 
         @contextmanager
         def display(label: str, total: float | None) -> Iterator[Update]:
@@ -69,14 +65,11 @@ def _bars() -> Iterator[Display]:
 def print_summary(run: "Run") -> None:
     last = {column: values[-1] for column, values in run.metrics.items()}
     lattice = run.lattice
-    print(
-        f"{run.name}: day {last.pop('day'):g}, seed {run.scenario['run']['seed']}, {len(lattice):,} sites in {lattice.dimensions}D"
-    )
+    size = f"{len(lattice):,} sites in {lattice.dimensions}D"
+    print(f"{run.name}: day {last.pop('day'):g}, seed {run.scenario['run']['seed']}, {size}")
     width = max(map(len, last), default=0)
     for column, value in last.items():
-        shown = (
-            "undefined" if math.isnan(value) else f"{value:,.0f}" if value.is_integer() else f"{value:.4g}"
-        )
+        shown = "undefined" if math.isnan(value) else f"{value:,.0f}" if value.is_integer() else f"{value:.4g}"
         print(f"  {column:{width}}  {shown}")
     picture = run.folder / "final.png"
     print(f"Results: {run.folder}" + (f"\nPicture: {picture}" if picture.exists() else ""))

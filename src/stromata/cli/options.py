@@ -6,20 +6,13 @@ from cyclopts import Parameter
 
 ScenarioName = Annotated[str, Parameter(help="A bundled scenario (see `stromata list`), or a TOML file.")]
 Assignments = Annotated[
-    list[str] | None,
-    Parameter(name="--set", json_list=False, help="KEY=VALUE, as in run.days=30. May be repeated."),
+    list[str] | None, Parameter(name="--set", json_list=False, help="KEY=VALUE, as in run.days=30. May be repeated.")
 ]
 Seed = Annotated[int | None, Parameter(help="Replaces run.seed.")]
-Threads = Annotated[
-    int | None, Parameter(help="At most this many; by default, one a core. It changes no result.")
-]
-Force = Annotated[
-    bool, Parameter(negative=(), help="Replace what stromata wrote there before, and nothing else.")
-]
+Threads = Annotated[int | None, Parameter(help="At most this many; by default, one a core. It changes no result.")]
+Force = Annotated[bool, Parameter(negative=(), help="Replace what stromata wrote there before, and nothing else.")]
 Render = Annotated[bool, Parameter(help="Draw final.png.")]
-PluginFiles = Annotated[
-    list[str] | None, Parameter(name="--plugin", help="Also load this .py file. May be repeated.")
-]
+PluginFiles = Annotated[list[str] | None, Parameter(name="--plugin", help="Also load this .py file. May be repeated.")]
 
 
 def settings_from(assignments: list[str] | None, seed: int | None = None) -> dict[str, Any]:

@@ -44,9 +44,7 @@ def _new_lattice(geometry: Geometry, seed: int) -> Lattice:
     points = points.take(hilbert_order(points, box, spacing), axis=0)
     inside = np.asarray(geometry.contains(points))
     if inside.shape != (len(points),) or inside.dtype != np.bool_:
-        raise ValueError(
-            f"contains() gave {inside.dtype} of shape {inside.shape}; expected a boolean for each point"
-        )
+        raise ValueError(f"contains() gave {inside.dtype} of shape {inside.shape}; expected a boolean for each point")
     if not inside.any():
         raise InputError("no site lies in the growth region; make it larger or spacing_um smaller")
     lattice = Lattice(points, inside, box, spacing)

@@ -47,9 +47,7 @@ class Geometry(Component):
     """Where the sites are, and which of them the tumor may take. The kernel makes their Voronoi cells."""
 
     dimensions: int = parameter(2, minimum=2, maximum=3, help="2 or 3")
-    spacing_um: float = parameter(
-        15.8, unit="µm", minimum=1e-3, maximum=1e6, help="(volume / sites)^(1/dimensions)"
-    )
+    spacing_um: float = parameter(15.8, unit="µm", minimum=1e-3, maximum=1e6, help="(volume / sites)^(1/dimensions)")
 
     def box(self) -> Array:
         """Return the lowest and the highest corner in mm, shape (2, dimensions)."""
@@ -152,9 +150,7 @@ class Metric(Component):
 
 
 def provided_by(cls: type[Component]) -> tuple[Field | CellType, ...]:
-    implied = [
-        field for base, field in ((EcmField, ECM_DENSITY), (NutrientModel, NUTRIENT)) if issubclass(cls, base)
-    ]
+    implied = [field for base, field in ((EcmField, ECM_DENSITY), (NutrientModel, NUTRIENT)) if issubclass(cls, base)]
     return (*implied, *cls.provides)
 
 
@@ -163,7 +159,5 @@ def reactions_of(cls: type[Component]) -> list[str]:
     prefixes = tuple(f"{reaction}_" for reaction in REACTIONS)
     fields = attrs.fields_dict(cls)
     return [
-        name
-        for name in dir(cls)
-        if name.startswith(prefixes) and name not in fields and callable(getattr(cls, name))
+        name for name in dir(cls) if name.startswith(prefixes) and name not in fields and callable(getattr(cls, name))
     ]

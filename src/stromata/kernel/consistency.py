@@ -32,9 +32,7 @@ def _unsuited_to_geometry(choices: tuple[Choice, ...], geometry: Geometry) -> It
             choice.component.check(geometry)
             if choice.component is geometry:
                 box = np.asarray(geometry.box(), float)
-                if box.shape != (2, geometry.dimensions) or not (
-                    np.isfinite(box).all() and (box[1] > box[0]).all()
-                ):
+                if box.shape != (2, geometry.dimensions) or not (np.isfinite(box).all() and (box[1] > box[0]).all()):
                     raise TypeError(f"box() must give the lowest and the highest corner, not {box.tolist()}")
                 check_memory(geometry, declarations_of(choices)[0])
         except Exception as error:

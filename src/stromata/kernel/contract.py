@@ -28,12 +28,7 @@ KINDS: dict[str, type[Component]] = {
     "rules": Rule,
     "metrics": Metric,
 }
-_MUST_DEFINE = {
-    "geometry": ("box", "sites"),
-    "ecm": ("initial",),
-    "nutrient": ("initial",),
-    "metrics": ("measure",),
-}
+_MUST_DEFINE = {"geometry": ("box", "sites"), "ecm": ("initial",), "nutrient": ("initial",), "metrics": ("measure",)}
 
 
 def kind_of(cls: type[Component]) -> str:
@@ -57,7 +52,7 @@ def check_class(cls: object, base: type[Component]) -> None:
         "provides": Field | CellType,
     }.items():
         declared = getattr(cls, name, ())
-        if not isinstance(declared, tuple | list) or not all(isinstance(item, items) for item in declared):  # type: ignore[arg-type]
+        if not isinstance(declared, tuple | list) or not all(isinstance(item, items) for item in declared):
             wanted = "names" if items is str else "Field and CellType objects"
             raise TypeError(f"'{name}' must be a tuple of {wanted}; one item needs a comma after it")
     kind = kind_of(cls)
@@ -79,8 +74,6 @@ def _check_methods(cls: type[Rule]) -> None:
             if not hasattr(cls, meant):
                 raise TypeError(f"the method '{name}' would never be called; did you mean '{meant}'?")
     if not (set(methods) & set(known) or reactions_of(cls) or cls.provides):
-        raise TypeError(
-            f"it does nothing: define one of {', '.join(known)}, or a scale_, bias_ or after_ method"
-        )
+        raise TypeError(f"it does nothing: define one of {', '.join(known)}, or a scale_, bias_ or after_ method")
     for name in {*attrs.fields_dict(cls)} & set(known):
         raise TypeError(f"'{name}' is the name of a phase, and cannot be a parameter")

@@ -60,9 +60,7 @@ def locate(name: str | Path, folder: Path, *, besides: Path | None = None) -> Pa
     if Path(name).suffix or len(Path(name).parts) > 1:
         raise InputError(f"{path}: no such file")
     nearby = [file.name for file in folder.glob("*.toml")]
-    raise InputError(
-        f"'{name}' is neither a file nor a bundled scenario; {suggestion(str(name), [*bundled, *nearby])}"
-    )
+    raise InputError(f"'{name}' is neither a file nor a bundled scenario; {suggestion(str(name), [*bundled, *nearby])}")
 
 
 def read_layers(name: str | Path) -> list[tuple[Table, Source]]:
@@ -78,9 +76,7 @@ def read_layers(name: str | Path) -> list[tuple[Table, Source]]:
         except InputError as error:
             raise InputError(f"{_shown(child)}: extends: {error}") from None
         if path.resolve() in [earlier.resolve() for earlier in chain]:
-            raise InputError(
-                f"{_shown(child)}: extends: forms a cycle: {' -> '.join(map(_shown, [*chain, path]))}"
-            )
+            raise InputError(f"{_shown(child)}: extends: forms a cycle: {' -> '.join(map(_shown, [*chain, path]))}")
         if len(chain) > MOST_EXTENDS:
             raise InputError(f"{_shown(chain[0])}: extends: the chain is longer than {MOST_EXTENDS} files")
         chain.append(path)

@@ -64,9 +64,7 @@ class Checker:
     def value(self, node: Branch | Value, key: str, parameter: Parameter) -> Any:
         """Return the checked value, with paths made absolute, or None after a fault."""
         try:
-            return _anchored(
-                parameter.read(node.value if isinstance(node, Value) else node), node.source.folder
-            )
+            return _anchored(parameter.read(node.value if isinstance(node, Value) else node), node.source.folder)
         except ValueError as error:
             self.fault(node.source, key, error)
             return None
@@ -88,11 +86,7 @@ class Checker:
         try:
             return cls(**values)
         except Exception as error:
-            self.fault(
-                table.source,
-                prefix or "top level",
-                error if isinstance(error, ValueError) else explain(error),
-            )
+            self.fault(table.source, prefix or "top level", error if isinstance(error, ValueError) else explain(error))
             return None
 
 
@@ -112,12 +106,9 @@ def _anchored(value: Any, folder: Path) -> Any:
 
 class _Loader(Checker):
     def load(self, name: str, layers: list[tuple[Table, Source]]) -> Scenario:
-        root, files = Branch(), {}
-        merge(
-            root,
-            {"run": {}, "tumor": {"use": DEFAULT_TUMOR}},
-            Source(layers[0][1].name, Path(), bundled=True),
-        )
+        root = Branch()
+        files: dict[Path, Plugin] = {}
+        merge(root, {"run": {}, "tumor": {"use": DEFAULT_TUMOR}}, Source(layers[0][1].name, Path(), bundled=True))
         for table, source in layers:
             merge(root, table, source)
             if "plugins" in table:  # They add up, since a parent's tables still need the parent's plugins.
@@ -133,9 +124,7 @@ class _Loader(Checker):
         run: Any = None if run_table is None else self.build(RunSettings, run_table, "run")
         if "geometry" not in root:
             last_file = next(source for _, source in layers[::-1] if source.name != "--set")
-            self.fault(
-                last_file, "geometry", 'is missing; add the table, or a line such as extends = "motility-3"'
-            )
+            self.fault(last_file, "geometry", 'is missing; add the table, or a line such as extends = "motility-3"')
 
         registry, tables = Registry(files.values()), self._component_tables(root)
         found = [self._choose(registry, key, table) for key, table in tables.items()]
@@ -154,9 +143,7 @@ class _Loader(Checker):
                 self.fault(node.source, "plugins", error)
                 continue
             if plugins[path].fault:
-                self.fault(
-                    node.source, "plugins", f"plugin '{path.name}' failed to load: {plugins[path].fault}"
-                )
+                self.fault(node.source, "plugins", f"plugin '{path.name}' failed to load: {plugins[path].fault}")
         return plugins
 
     def _component_tables(self, root: Branch) -> dict[str, Branch]:

@@ -45,9 +45,7 @@ def set_codes(occupancy: Occupancy, graph: Graph, sites: Array, codes: Array) ->
         edge_changed |= gain != 0 or ((old == EMPTY) != (new == EMPTY) and occupancy.contacts[site] > 0)
         if gain:
             for axis in range(graph.positions.shape[1]):
-                occupancy.bulk_ticks[axis] += gain * np.int64(
-                    np.rint(graph.positions[site, axis] / graph.tick)
-                )
+                occupancy.bulk_ticks[axis] += gain * np.int64(np.rint(graph.positions[site, axis] / graph.tick))
             for entry in range(graph.starts[site], graph.starts[site + 1]):
                 occupancy.contacts[graph.neighbours[entry]] += gain
                 occupancy.reached[graph.neighbours[entry] // BLOCK_SITES] = True
@@ -60,9 +58,7 @@ def sites_with(codes: Array, reached: Array, wanted: Array, total: int) -> Array
     sites, found = np.empty(total + 1, np.int64), np.uint64(0)
     for block in range(len(reached)):
         if reached[block]:
-            for site in range(
-                np.uint64(block * BLOCK_SITES), np.uint64(min((block + 1) * BLOCK_SITES, len(codes)))
-            ):
+            for site in range(np.uint64(block * BLOCK_SITES), np.uint64(min((block + 1) * BLOCK_SITES, len(codes)))):
                 sites[found] = site
                 found += np.uint64(wanted[codes[site]])
     return sites[:total]
@@ -74,18 +70,14 @@ def edge_sites(codes: Array, reached: Array, contacts: Array, inside: Array) -> 
     sites, found = np.empty(reached.sum() * BLOCK_SITES + 1, np.int64), np.uint64(0)
     for block in range(len(reached)):
         if reached[block]:
-            for site in range(
-                np.uint64(block * BLOCK_SITES), np.uint64(min((block + 1) * BLOCK_SITES, len(codes)))
-            ):
+            for site in range(np.uint64(block * BLOCK_SITES), np.uint64(min((block + 1) * BLOCK_SITES, len(codes)))):
                 sites[found] = site
                 found += np.uint64((codes[site] == EMPTY) & (contacts[site] > 0) & inside[site])
     return sites[:found].copy()
 
 
 @compiled
-def settle_claims(
-    codes: Array, inside: Array, cells: Array, targets: Array, turns: Array, claimed: Array
-) -> Array:
+def settle_claims(codes: Array, inside: Array, cells: Array, targets: Array, turns: Array, claimed: Array) -> Array:
     """Grant claims in the order of `turns`: a free target goes to one cell, and a cell gets one target.
 
     `claimed` is scratch, false for every site before and after.

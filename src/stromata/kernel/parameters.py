@@ -5,6 +5,7 @@ import numbers
 import os
 import types
 import typing
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Literal
 
@@ -112,9 +113,7 @@ def parameters_of(cls: type) -> dict[str, Parameter]:
 def plain_values(instance: Any) -> dict[str, Any]:
     """Return the parameters as TOML values. TOML has no null, so unset ones are left out."""
     return {
-        name: plain_value(value)
-        for name, value in attrs.asdict(instance, recurse=False).items()
-        if value is not None
+        name: plain_value(value) for name, value in attrs.asdict(instance, recurse=False).items() if value is not None
     }
 
 
@@ -137,25 +136,13 @@ def _kind_in_words(kind: Any) -> str:
 
 
 def _wrong_type(value: object, kind: Any) -> ValueError:
-    shown = (
-        "a table"
-        if isinstance(value, dict)
-        else str(value).lower()
-        if isinstance(value, bool)
-        else repr(value)
-    )
+    shown = "a table" if isinstance(value, dict) else str(value).lower() if isinstance(value, bool) else repr(value)
     return ValueError(f"must be {_kind_in_words(kind)}, not {shown[:80]}")
 
 
 def _strict(value: Any, kind: type) -> Any:
     """cattrs would turn 2.7 into 2, and "no" into true."""
-    accepted: Any = {
-        bool: bool,
-        int: numbers.Integral,
-        float: numbers.Real,
-        str: str,
-        Path: str | os.PathLike,
-    }[kind]
+    accepted: Any = {bool: bool, int: numbers.Integral, float: numbers.Real, str: str, Path: str | os.PathLike}[kind]
     if not isinstance(value, accepted) or (isinstance(value, bool) and kind is not bool):
         raise _wrong_type(value, kind)
     if kind in (int, float) and not (abs(value) < 1e300 and math.isfinite(value)):
@@ -177,8 +164,12 @@ def _items(value: object, kind: Any) -> tuple[object, ...]:
     return tuple(_converter.structure(item, typing.get_args(kind)[0]) for item in value)
 
 
+def _has_origin(origin: object) -> Callable[[object], bool]:
+    return lambda kind: typing.get_origin(kind) is origin
+
+
 _converter = cattrs.Converter(detailed_validation=False)
-_converter.register_structure_hook_func(lambda kind: typing.get_origin(kind) is Literal, _choice)
-_converter.register_structure_hook_func(lambda kind: typing.get_origin(kind) is tuple, _items)
+_converter.register_structure_hook_func(_has_origin(Literal), _choice)
+_converter.register_structure_hook_func(_has_origin(tuple), _items)
 for _kind in _WORDS:
     _converter.register_structure_hook(_kind, _strict)

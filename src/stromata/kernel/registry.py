@@ -53,11 +53,7 @@ class _Manager(pluggy.PluginManager):
     def parse_hookimpl_opts(self, plugin: object, name: str) -> Any:
         # As in pytest, the prefix is enough: a forgotten decorator must not hide a plugin.
         options = super().parse_hookimpl_opts(plugin, name)
-        if (
-            options is None
-            and name.startswith("stromata_")
-            and isinstance(getattr(plugin, name), types.FunctionType)
-        ):
+        if options is None and name.startswith("stromata_") and isinstance(getattr(plugin, name), types.FunctionType):
             return {}
         return options
 
@@ -71,11 +67,7 @@ def explain(error: BaseException) -> str:
             for file in (Path(__file__).parent, importlib.__file__, pluggy.__file__)
         ),
     )
-    frames = [
-        frame
-        for frame in traceback.extract_tb(error.__traceback__)
-        if not frame.filename.startswith(machinery)
-    ]
+    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if not frame.filename.startswith(machinery)]
     frames = [frame for frame in frames if frame.filename == frames[0].filename]
     where = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
     kind = "" if type(error) in (ValueError, InputError) else f"{type(error).__name__}: "
@@ -93,9 +85,7 @@ def _load(plugin: Plugin, import_module: Callable[[], object]) -> Plugin:
             raise ValueError(f"it defines none of the hooks {', '.join(hooks.BASE_CLASSES)}")
         for caller in callers:
             if caller.name not in hooks.BASE_CLASSES:
-                raise ValueError(
-                    f"'{caller.name}' is not a hook; {suggestion(caller.name, hooks.BASE_CLASSES)}"
-                )
+                raise ValueError(f"'{caller.name}' is not a hook; {suggestion(caller.name, hooks.BASE_CLASSES)}")
             classes = next(iter(caller()), None)
             if not isinstance(classes, Mapping) or not all(isinstance(name, str) for name in classes):
                 raise ValueError(f"{caller.name} must return a dict of classes by name, not {classes!r}")
@@ -118,9 +108,7 @@ def _offer(name: str, plugin: Plugin, cls: Any, base: type[Component]) -> Offer:
 @functools.cache
 def installed_plugins() -> tuple[Plugin, ...]:
     plugins = []
-    for entry in sorted(
-        metadata.entry_points(group=hooks.PROJECT), key=lambda entry: (entry.name, entry.value)
-    ):
+    for entry in sorted(metadata.entry_points(group=hooks.PROJECT), key=lambda entry: (entry.name, entry.value)):
         package, version = (entry.dist.name, entry.dist.version) if entry.dist else ("", "")
         plugins.append(_load(Plugin(entry.name, version, bundled=package == hooks.PROJECT), entry.load))
     return tuple(plugins)
@@ -156,27 +144,19 @@ class Registry:
         """Return the one usable component called `name` or `plugin:name`, or raise ValueError."""
         named = [offer for offer in self.offers if use in (offer.name, offer.full_name)]
         matches = [
-            offer
-            for offer in named
-            if offer.kind == kind or (offer.fault and (offer.kind, kind) == ("rules", "tumor"))
+            offer for offer in named if offer.kind == kind or (offer.fault and (offer.kind, kind) == ("rules", "tumor"))
         ]
         if prefer_bundled and len(matches) > 1:
             matches = [offer for offer in matches if offer.plugin.bundled or offer.plugin.local] or matches
         if len(matches) > 1:
             plugins = " and ".join(f"'{offer.plugin.name}'" for offer in matches)
-            raise ValueError(
-                f"the plugins {plugins} both offer '{use}'; pick one, as in \"{matches[-1].full_name}\""
-            )
+            raise ValueError(f"the plugins {plugins} both offer '{use}'; pick one, as in \"{matches[-1].full_name}\"")
         if matches and matches[0].fault:
-            raise ValueError(
-                f"'{use}' of plugin '{matches[0].plugin.name}' cannot be used: {matches[0].fault}"
-            )
+            raise ValueError(f"'{use}' of plugin '{matches[0].plugin.name}' cannot be used: {matches[0].fault}")
         if matches:
             return matches[0]
         if named:
             raise ValueError(f"'{use}' belongs under [{named[0].kind}], not [{kind}]")
         hint = suggestion(use, {offer.name for offer in self.offers if offer.kind == kind})
-        broken = "".join(
-            f" Plugin '{each.name}' failed to load: {each.fault}." for each in self.plugins if each.fault
-        )
+        broken = "".join(f" Plugin '{each.name}' failed to load: {each.fault}." for each in self.plugins if each.fault)
         raise ValueError(f"no plugin offers '{use}'; {hint}{'' if hint.endswith('?') else '.'}{broken}")

@@ -20,16 +20,12 @@ class RunSettings:
     """The `[run]` table."""
 
     days: int = parameter(120, unit="days", minimum=0, maximum=100_000, help="How long to simulate")
-    seed: int | None = parameter(
-        None, minimum=0, maximum=LARGEST_SEED, help="If unset, one is drawn and recorded"
-    )
+    seed: int | None = parameter(None, minimum=0, maximum=LARGEST_SEED, help="If unset, one is drawn and recorded")
     lattice_seed: int | None = parameter(
         None, minimum=0, maximum=LARGEST_SEED, help="Set it to keep one lattice while `seed` varies"
     )
     steps_per_day: int = parameter(1, minimum=1, maximum=1440, help="24 makes a step one hour")
-    save_every_days: int = parameter(
-        10, unit="days", minimum=1, help="The first and last day are always saved"
-    )
+    save_every_days: int = parameter(10, unit="days", minimum=1, help="The first and last day are always saved")
     measure_every_days: int = parameter(1, unit="days", minimum=0, help="0 measures after every step")
 
 

@@ -98,17 +98,13 @@ class Schedule:
         raisers = []
         for choice, method, world in calls:
             with blaming(choice, self._when()):
-                factor = checked_numbers(
-                    method(world, told), cells.shape, f"the factor from scale_{event}", low=0
-                )
+                factor = checked_numbers(method(world, told), cells.shape, f"the factor from scale_{event}", low=0)
             probability = probability * factor
             raisers += [choice] * bool(factor.max() > 1)
         if raisers:
             with blaming(raisers[0], self._when()):
                 others = "".join(f" and {choice}," for choice in raisers[1:])
-                checked_numbers(
-                    probability, cells.shape, f"the probability of '{event}', scaled by it{others}", 0, 1
-                )
+                checked_numbers(probability, cells.shape, f"the probability of '{event}', scaled by it{others}", 0, 1)
         return probability
 
     def add_biases(self, event: str, cells: Array, options: Array, scores: Array) -> None:
@@ -141,9 +137,7 @@ class Schedule:
                 for column in columns:
                     value = np.nan if values[column] is None else values[column]
                     undefined = np.ndim(value) == 0 and value != value
-                    row.append(
-                        np.nan if undefined else float(checked_numbers(value, (), f"column '{column}'"))
-                    )
+                    row.append(np.nan if undefined else float(checked_numbers(value, (), f"column '{column}'")))
         return row
 
     def check_fields(self) -> None:

@@ -46,9 +46,7 @@ class Simulation:
     def _assemble(self, lattice: Lattice) -> None:
         choices, run = choices_of(self.scenario), self.scenario.run
         self._state = State(lattice, *declarations_of(choices))
-        self._schedule = Schedule(
-            choices, geometry_of(self.scenario), self._state, run.seed or 0, run.steps_per_day
-        )
+        self._schedule = Schedule(choices, geometry_of(self.scenario), self._state, run.seed or 0, run.steps_per_day)
         self._rows: list[list[float]] = []
         self._sound = True
         self.world = World(self._schedule, None)
@@ -85,10 +83,7 @@ class Simulation:
 
     def _is_measured(self, step: int) -> bool:
         run = self.scenario.run
-        return (
-            step % (run.measure_every_days * run.steps_per_day or 1) == 0
-            or step == run.days * run.steps_per_day
-        )
+        return step % (run.measure_every_days * run.steps_per_day or 1) == 0 or step == run.days * run.steps_per_day
 
 
 def checkpoint(simulation: Simulation) -> dict[str, Array]:
@@ -114,9 +109,7 @@ def restore(
     simulation._state.restore(day * steps_per_day, contents, type_names)
     simulation._schedule.setup(besides=already_set_up)
     undefined = np.full(len(metrics["day"]), np.nan)
-    rows = np.column_stack(
-        [metrics.get(column, undefined) for column in simulation._schedule.columns()]
-    ).tolist()
+    rows = np.column_stack([metrics.get(column, undefined) for column in simulation._schedule.columns()]).tolist()
     # A run's last day is measured even off the schedule; once the run goes further, that row has no place.
     simulation._rows = [row for row in rows if row[0] < day]
     if simulation._is_measured(day * steps_per_day):

@@ -41,10 +41,7 @@ class State:
         self.codes = self.occupancy.codes
         self.scratch = np.zeros(count, np.int32)
         self._graph = Graph(
-            lattice.neighbour_starts,
-            lattice.neighbour_sites,
-            lattice.positions,
-            lattice.spacing / TICKS_PER_SPACING,
+            lattice.neighbour_starts, lattice.neighbour_sites, lattice.positions, lattice.spacing / TICKS_PER_SPACING
         )
         self._code_of = {cell_type.name: code for code, cell_type in enumerate(cell_types, 1)}
         self._cell_fields = [(field, self.arrays[field.name]) for field in fields if field.on == "cell"]
@@ -75,9 +72,7 @@ class State:
 
     def edge(self) -> Array:
         if self._edge is None:
-            self._edge = edge_sites(
-                self.codes, self.occupancy.reached, self.occupancy.contacts, self.lattice.inside
-            )
+            self._edge = edge_sites(self.codes, self.occupancy.reached, self.occupancy.contacts, self.lattice.inside)
         return self._edge
 
     def centroid(self) -> Array:

@@ -24,9 +24,7 @@ def read_toml(path: Path) -> Table:
     if UNREADABLE in repr(table):
         lines = enumerate(text.split("\n"), 1)
         number = next((number for number, line in lines if UNREADABLE in line.split("#")[0]), "?")
-        raise InputError(
-            f"{path}: line {number} has a character in an unknown encoding; save the file as UTF-8"
-        )
+        raise InputError(f"{path}: line {number} has a character in an unknown encoding; save the file as UTF-8")
     return table
 
 
@@ -66,3 +64,11 @@ def parse_settings(assignments: Iterable[str]) -> dict[str, Any]:
         except ValueError:
             settings[key] = value
     return settings
+
+
+def flat(table: Table, prefix: str = "") -> dict[str, Any]:
+    """Return the values by dotted key."""
+    values: dict[str, Any] = {}
+    for key, value in table.items():
+        values |= flat(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
+    return values

@@ -23,13 +23,9 @@ def checked_numbers(
         if math.isnan(least):
             raise ValueError(f"{what} holds NaN")
         if least < low if low is not None else least == -math.inf:
-            raise ValueError(
-                f"{what} holds {least:g}" + (f", which is below {low:g}" if low is not None else "")
-            )
+            raise ValueError(f"{what} holds {least:g}" + (f", which is below {low:g}" if low is not None else ""))
         if most > high if high is not None else most == math.inf:
-            raise ValueError(
-                f"{what} holds {most:g}" + (f", which is above {high:g}" if high is not None else "")
-            )
+            raise ValueError(f"{what} holds {most:g}" + (f", which is above {high:g}" if high is not None else ""))
     return array
 
 

@@ -58,14 +58,8 @@ class World:
         declared = set(self._state.arrays)
         if choice is not None:
             component = choice.component
-            declared = {
-                *component.needs,
-                *component.wants,
-                *(item.name for item in provided_by(type(component))),
-            }
-        self._views = {
-            name: read_only(array) for name, array in self._state.arrays.items() if name in declared
-        }
+            declared = {*component.needs, *component.wants, *(item.name for item in provided_by(type(component)))}
+        self._views = {name: read_only(array) for name, array in self._state.arrays.items() if name in declared}
         self._streams: dict[str, np.random.Generator] = {}
         self._streams_step = -1
         self._cache: dict[str, Any] = {}
@@ -155,10 +149,6 @@ class World:
 
     # Events, which other rules can modify
 
-    def is_biased(self, event: str) -> bool:
-        """Return whether any rule biases the event. If none does, a proposer need not list options."""
-        return f"bias_{event}" in self._schedule.reactions
-
     def decide(
         self,
         event: str,
@@ -179,9 +169,7 @@ class World:
             chance = 1 - (1 - chance) ** self.step_days
         return self.random(f"decide {event}").random(len(cells)) < chance
 
-    def choose(
-        self, event: str, cells: ArrayLike, options: ArrayLike, score: ArrayLike
-    ) -> tuple[Array, Array]:
+    def choose(self, event: str, cells: ArrayLike, options: ArrayLike, score: ArrayLike) -> tuple[Array, Array]:
         """From (cell, option) pairs, return each cell once with its best option, after every `bias_<event>`.
 
         The first of equal scores wins. A score of -inf rules an option out.
@@ -219,9 +207,7 @@ class World:
         self._check_may_write()
         cells = self._sites(cells)
         if not self._state.codes[cells].all():
-            raise ValueError(
-                f"it converts an empty site to '{cell_type}'; use world.place to make a new cell"
-            )
+            raise ValueError(f"it converts an empty site to '{cell_type}'; use world.place to make a new cell")
         self._state.retype(cells, self._state.code(cell_type))
 
     def remove(self, cells: ArrayLike) -> None:
@@ -247,15 +233,11 @@ class World:
 
     def _pairs(self, cells: ArrayLike, targets: ArrayLike, event: str | None = None) -> tuple[Array, Array]:
         self._check_may_write()
-        if event is not None and event not in getattr(
-            self._choice and self._choice.component, "proposes", ()
-        ):
+        if event is not None and event not in getattr(self._choice and self._choice.component, "proposes", ()):
             raise ValueError(f"it proposes the undeclared event '{event}'; add the name to its `proposes`")
         cells, targets = self._sites(cells), self._sites(targets)
         if len(cells) != len(targets):
-            raise ValueError(
-                f"there are {len(cells)} cells and {len(targets)} targets; the shapes must match"
-            )
+            raise ValueError(f"there are {len(cells)} cells and {len(targets)} targets; the shapes must match")
         return cells, targets
 
     def _check_may_write(self) -> None:

@@ -49,7 +49,8 @@ class Colouring:
     def __init__(self, run: Run, look: Look, days: Sequence[int]) -> None:
         self._run, self._look = run, look
         self._marks = [field for field in run.fields if field.colour and field.on == "site"]
-        self.colours = {item.name: str(item.colour) for item in (*run.cell_types, *self._marks)}
+        self.colours = {cell_type.name: cell_type.colour for cell_type in run.cell_types}
+        self.colours |= {mark.name: str(mark.colour) for mark in self._marks}
         if look.palette == "colour-blind":
             spares = itertools.cycle(SAFE_SPARES)
             self.colours = {name: SAFE.get(name) or next(spares) for name in self.colours}
@@ -84,9 +85,7 @@ class Colouring:
         """Return (sites, 3) bytes."""
         colours = np.array([rgb(colour) for colour in (ECM, *self.colours.values())])[kinds[sites]]
         if self.field and self.scale:
-            has_value = (
-                snapshot[CELL_TYPE][sites] > 0 if self.field.on == "cell" else np.ones(len(sites), bool)
-            )
+            has_value = snapshot[CELL_TYPE][sites] > 0 if self.field.on == "cell" else np.ones(len(sites), bool)
             colours[:] = rgb(ECM)
             colours[has_value] = self.scale(snapshot[self.field.name][sites[has_value]])
         elif self.scale:

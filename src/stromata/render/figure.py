@@ -27,8 +27,7 @@ def compose(
     zoom = 1 + 0.25 * (columns - 1)  # A wide figure is printed smaller, so its text is set larger.
     entries = scene.colouring.legend(flat=scene.flat, outside=scene.shows_outside)
     handles = [
-        Patch(facecolor=colour, edgecolor="#444444", linewidth=0.6, label=name)
-        for name, colour in entries.items()
+        Patch(facecolor=colour, edgecolor="#444444", linewidth=0.6, label=name) for name, colour in entries.items()
     ]
     handles += extra_legend  # type: ignore[arg-type]
     width = columns * (PANEL + GAP) + GAP + (COLOUR_BAR * zoom if scale else 0)
@@ -44,9 +43,7 @@ def compose(
     (x, y), half = scene.centre[:2], scene.half_width
     for index, (image, title) in enumerate(zip(images, titles, strict=True)):
         row, column = divmod(index, columns)
-        axes = add_axes(
-            GAP + column * (PANEL + GAP), bottom + (rows - 1 - row) * (PANEL + TITLE * zoom), PANEL, PANEL
-        )
+        axes = add_axes(GAP + column * (PANEL + GAP), bottom + (rows - 1 - row) * (PANEL + TITLE * zoom), PANEL, PANEL)
         axes.imshow(image, extent=(x - half, x + half, y - half, y + half), interpolation="nearest")
         axes.set(xticks=[], yticks=[], autoscale_on=False)
         axes.set_title(title, fontsize=FONT_POINTS * zoom, parse_math=False)
@@ -59,11 +56,7 @@ def compose(
     if handles:
         across = math.ceil(len(handles) / legend_rows)
         figure.legend(
-            handles=handles,
-            loc="lower center",
-            ncols=across,
-            frameon=False,
-            fontsize=(FONT_POINTS - 1) * zoom,
+            handles=handles, loc="lower center", ncols=across, frameon=False, fontsize=(FONT_POINTS - 1) * zoom
         )
     return figure
 

@@ -28,11 +28,7 @@ def probe(window_class: str | None) -> str:
     environment = {**os.environ, **({WINDOW_VARIABLE: window_class} if window_class else {})}
     try:
         child = subprocess.run(
-            [sys.executable, "-P", "-c", _PROBE],
-            env=environment,
-            capture_output=True,
-            text=True,
-            timeout=PROBE_SECONDS,
+            [sys.executable, "-P", "-c", _PROBE], env=environment, capture_output=True, text=True, timeout=PROBE_SECONDS
         )
     except (OSError, subprocess.TimeoutExpired):
         return ""
@@ -42,9 +38,7 @@ def probe(window_class: str | None) -> str:
 @functools.cache
 def offscreen_window_class() -> str:
     # OSMesa first: Mesa's EGL writes warnings that cannot be turned off.
-    prefer_osmesa = (
-        sys.platform == "linux" and WINDOW_VARIABLE not in os.environ and not os.environ.get("DISPLAY")
-    )
+    prefer_osmesa = sys.platform == "linux" and WINDOW_VARIABLE not in os.environ and not os.environ.get("DISPLAY")
     return (prefer_osmesa and probe("vtkOSOpenGLRenderWindow")) or probe(None)
 
 

@@ -47,11 +47,7 @@ def to_mesh(polygons: Polygons) -> Any:
 
     firsts = np.cumsum(polygons.sizes) - polygons.sizes
     faces = np.insert(polygons.corners, firsts, polygons.sizes)
-    return (
-        pyvista.PolyData(polygons.points.astype(np.float32), faces=faces)
-        if len(faces)
-        else pyvista.PolyData()
-    )
+    return pyvista.PolyData(polygons.points.astype(np.float32), faces=faces) if len(faces) else pyvista.PolyData()
 
 
 def background_of(scene: Scene) -> str:
@@ -122,9 +118,7 @@ def _with_matplotlib(scene: Scene, drawing: Drawing, pixels: int) -> Array:
     edges = _outline_colours(drawing.colours) / 255 if is_outlined(scene, pixels) else colours
     axes.add_collection(PolyCollection(rings, facecolors=colours, edgecolors=edges, linewidths=36 / pixels))
     x, y = scene.centre[:2]
-    axes.set(
-        xlim=(x - scene.half_width, x + scene.half_width), ylim=(y - scene.half_width, y + scene.half_width)
-    )
+    axes.set(xlim=(x - scene.half_width, x + scene.half_width), ylim=(y - scene.half_width, y + scene.half_width))
     axes.set_axis_off()
     canvas = FigureCanvasAgg(figure)
     canvas.draw()  # type: ignore[no-untyped-call]

@@ -82,9 +82,7 @@ class Scene:
         sites = np.arange(len(lattice))
         if lattice.dimensions == 3:
             sites = np.flatnonzero(np.abs(lattice.positions[:, 2] - self.centre[2]) <= reach)
-        sites = sites[
-            (np.abs(lattice.positions[sites, :2] - self.centre[:2]) <= self.half_width + reach).all(axis=1)
-        ]
+        sites = sites[(np.abs(lattice.positions[sites, :2] - self.centre[:2]) <= self.half_width + reach).all(axis=1)]
         if lattice.dimensions == 3:
             return section_polygons(self.sites, sites, 2, self.centre[2])
         return cell_polygons(self.sites, sites)
@@ -96,9 +94,7 @@ class Scene:
     def drawing(self, snapshot: Snapshot) -> Drawing:
         kinds = self.colouring.kinds(snapshot)
         polygons = (
-            self.plane
-            if self.flat
-            else cell_polygons(self.sites, self._solid(snapshot, kinds), exposed_only=True)
+            self.plane if self.flat else cell_polygons(self.sites, self._solid(snapshot, kinds), exposed_only=True)
         )
         return Drawing(polygons, self.colouring(snapshot, kinds, polygons.owners))
 
@@ -106,8 +102,6 @@ class Scene:
         sites = np.flatnonzero(kinds)
         if self.look.cut == "cutaway":
             return (
-                sites[~(self.run.lattice.positions[sites] > self.tumor_centre).all(axis=1)]
-                if len(sites) > 1
-                else sites
+                sites[~(self.run.lattice.positions[sites] > self.tumor_centre).all(axis=1)] if len(sites) > 1 else sites
             )
         return sites

@@ -61,7 +61,7 @@ def csv_cell(value: object) -> str:
             ""
             if math.isnan(value)
             else str(int(value))
-            if value.is_integer() and abs(value) < 1e15
+            if value.is_integer() and abs(float(value)) < 1e15
             else str(value)
         )
     if isinstance(value, bool | np.bool_):
@@ -141,8 +141,6 @@ def has_contents(folder: Path) -> bool:
     try:
         if folder.exists() and not folder.is_dir():
             raise InputError(f"{folder} is a file, not a folder")
-        return folder.exists() and any(
-            not entry.name.startswith((LOCK, PARTIAL)) for entry in folder.iterdir()
-        )
+        return folder.exists() and any(not entry.name.startswith((LOCK, PARTIAL)) for entry in folder.iterdir())
     except OSError as error:
         raise InputError(f"cannot use {folder}: {error.strerror}") from None

@@ -17,11 +17,26 @@ METRICS = "metrics.csv"
 LATTICE = "lattice.npz"
 PICTURE = "final.png"
 DAYS = "days"
+SUMMARY = "summary.csv"
+FAILURES = "failures.csv"
+RESULTS = "results"
+EXAMPLE = "replicate-1"
+VALIDATION_FIGURES = ("table", "motility", "ecm", "curves", "spheroid")
 NUMBERED = "[0-9]" * 6 + ".npz"
 
 # What each kind of folder is written with, besides its manifest and inputs.
+_STUDY = (SCENARIO, METRICS, FAILURES, f"{RESULTS}/{NUMBERED}")
+_RUN = (SCENARIO, METRICS, LATTICE, PICTURE, f"{DAYS}/{NUMBERED}")
 WRITTEN: dict[str, tuple[str, ...]] = {
-    "run": (SCENARIO, METRICS, LATTICE, PICTURE, f"{DAYS}/{NUMBERED}"),
+    "run": _RUN,
+    "ensemble": (*_STUDY, SUMMARY, "ensemble.png"),
+    "validate": (
+        *_STUDY,
+        "comparison.csv",
+        "findings.csv",
+        "validation.md",
+        *(f"figures/{name}.png" for name in VALIDATION_FIGURES),
+    ),
 }
 
 
@@ -38,9 +53,7 @@ def claimed(folder: Path, *, force: bool) -> Iterator[None]:
     def refuse_if_used() -> None:
         if has_contents(folder) and not force:
             resumable = ", `stromata resume` to go on with it" if (folder / DAYS).is_dir() else ""
-            raise InputError(
-                f"{folder} is not empty; use another --out{resumable}, or --force to replace its results"
-            )
+            raise InputError(f"{folder} is not empty; use another --out{resumable}, or --force to replace its results")
 
     if not (folder / MANIFEST).exists():  # Leave no lock file in someone else's folder.
         refuse_if_used()
@@ -58,7 +71,8 @@ def written_files(folder: Path) -> list[Path]:
     inputs = [folder / name for name in manifest.get("inputs", ())]
     inputs = [path for path in inputs if path.parent.resolve().is_relative_to(folder.resolve() / INPUTS)]
     results = [path for pattern in WRITTEN.get(manifest["kind"], ()) for path in folder.glob(pattern)]
-    return [path for path in [*results, *inputs, folder / MANIFEST] if path.is_file()]
+    example = written_files(folder / EXAMPLE) if manifest["kind"] == "ensemble" else []
+    return [path for path in [*example, *results, *inputs, folder / MANIFEST] if path.is_file()]
 
 
 def clear(folder: Path) -> None:
@@ -75,9 +89,7 @@ def begin(folder: Path, manifest: Manifest, inputs: Mapping[str, bytes]) -> None
     in_the_way = [path for pattern in WRITTEN[manifest["kind"]] for path in folder.glob(pattern)]
     for path in [*in_the_way, *(folder / name for name in inputs)]:
         if path.exists() and path not in ours:
-            raise InputError(
-                f"{path} was not written by stromata and would be lost; move it, or use another --out"
-            )
+            raise InputError(f"{path} was not written by stromata and would be lost; move it, or use another --out")
     clear(folder)
     write_json(folder / MANIFEST, manifest)
     for name, data in inputs.items():

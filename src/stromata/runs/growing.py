@@ -35,9 +35,7 @@ def build(scenario: Scenario) -> Simulation:
         return Simulation(scenario)
 
 
-def grow(
-    simulation: Simulation, folder: Path, first: Contents | None, also_save: Container[int] = ()
-) -> None:
+def grow(simulation: Simulation, folder: Path, first: Contents | None, also_save: Container[int] = ()) -> None:
     """`first` is the folder's first saved day. If there is none, the present day becomes it."""
     run = simulation.scenario.run
     if first is None:

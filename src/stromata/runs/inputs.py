@@ -16,9 +16,7 @@ def input_files(scenario: Scenario) -> list[Path]:
     files = [Path(name) for name in scenario.to_table().get("plugins", ())]
     for choice in choices_of(scenario):
         for value in attrs.astuple(choice.component, recurse=False):
-            files += [
-                item for item in (value if isinstance(value, tuple) else [value]) if isinstance(item, Path)
-            ]
+            files += [item for item in (value if isinstance(value, tuple) else [value]) if isinstance(item, Path)]
     return list(dict.fromkeys(files))
 
 

@@ -25,9 +25,7 @@ Manifest = dict[str, Any]
 
 def versions(scenarios: Iterable[Scenario]) -> Manifest:
     plugins = {
-        choice.offer.plugin.name: choice.offer.plugin.version
-        for each in scenarios
-        for choice in choices_of(each)
+        choice.offer.plugin.name: choice.offer.plugin.version for each in scenarios for choice in choices_of(each)
     }
     packages = {"python": platform.python_version(), **{name: metadata.version(name) for name in PACKAGES}}
     return {"packages": packages, "plugins": plugins}

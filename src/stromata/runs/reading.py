@@ -45,9 +45,7 @@ class Snapshot:
         names = [cell_type.name for cell_type in self.cell_types]
         for name in set(types) - set(names):
             raise InputError(f"there is no cell type '{name}'; {suggestion(name, names)}")
-        return np.flatnonzero(
-            np.array([False] + [name in (types or names) for name in names])[self[CELL_TYPE]]
-        )
+        return np.flatnonzero(np.array([False] + [name in (types or names) for name in names])[self[CELL_TYPE]])
 
 
 class Run:
@@ -85,11 +83,7 @@ class Run:
         try:
             lattice = Lattice(**arrays)  # type: ignore[arg-type]
             low, high = lattice.box
-            if (
-                lattice.dimensions not in (2, 3)
-                or lattice.inside.shape != (len(lattice),)
-                or not lattice.spacing > 0
-            ):
+            if lattice.dimensions not in (2, 3) or lattice.inside.shape != (len(lattice),) or not lattice.spacing > 0:
                 raise ValueError("its arrays do not fit together")
             # Compiled code trusts these.
             if not (low.min() <= lattice.positions.min() and lattice.positions.max() <= high.max() < np.inf):
@@ -118,9 +112,7 @@ class Run:
     def _saved(self, day: int | None) -> int:
         if day in self.days or (day is None and self.days):
             return self.days[-1] if day is None else int(day)
-        go_on = (
-            "" if self.finished else f". The run is unfinished; go on with `stromata resume {self.folder}`"
-        )
+        go_on = "" if self.finished else f". The run is unfinished; go on with `stromata resume {self.folder}`"
         if not self.days:
             raise InputError(f"{self.folder} has no saved day yet{go_on}")
         shown = self.days if len(self.days) <= 40 else [*self.days[:5], "...", *self.days[-5:]]

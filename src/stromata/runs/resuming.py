@@ -10,7 +10,7 @@ from stromata.kernel.errors import InputError
 from stromata.kernel.loading import load_scenario
 from stromata.kernel.scenario import Scenario
 from stromata.kernel.simulation import Simulation, restore
-from stromata.kernel.toml_files import Table, read_toml
+from stromata.kernel.toml_files import flat, read_toml
 from stromata.progress import log, task
 from stromata.runs.days import read_metrics
 from stromata.runs.files import DamagedFile, write_columns, write_json
@@ -34,9 +34,7 @@ def go_on(folder: Path, settings: Mapping[str, Any]) -> None:
             )
     scenario = scenario_of(run, {**_edits(run), **settings})
     if run.days and scenario.run.days < run.days[-1]:
-        raise InputError(
-            f"run.days is {scenario.run.days}, but {folder} has already reached day {run.days[-1]}"
-        )
+        raise InputError(f"run.days is {scenario.run.days}, but {folder} has already reached day {run.days[-1]}")
     for change in version_changes(run._manifest, [scenario]):
         log.warning(f"{change}, so the result may differ from that of an uninterrupted run")
 
@@ -45,9 +43,7 @@ def go_on(folder: Path, settings: Mapping[str, Any]) -> None:
         raise InputError(
             f"{folder} cannot be rebuilt from day 0, since it branched on day {run._first_day}; branch again"
         )
-    simulation = (
-        build(scenario) if day is None else simulation_at(run, day, scenario, frozenset(scenario.components))
-    )
+    simulation = build(scenario) if day is None else simulation_at(run, day, scenario, frozenset(scenario.components))
     run.scenario["run"] |= {name: getattr(scenario.run, name) for name in ADJUSTABLE}
     write_json(folder / MANIFEST, run._manifest)
     write_scenario(folder, run._manifest)
@@ -79,20 +75,11 @@ def _edits(run: Run) -> dict[str, Any]:
     path = run.folder / SCENARIO
     if not path.exists():
         return {}
-    now, then = _flat(read_toml(path)), _flat(run.scenario)
+    now, then = flat(read_toml(path)), flat(run.scenario)
     edited = {key: now.get(key) for key in now.keys() | then.keys() if now.get(key) != then.get(key)}
     for key in sorted(edited.keys() - {"description", *(f"run.{name}" for name in ADJUSTABLE)}):
-        raise InputError(
-            f"{path}: {key}: was {then.get(key)!r} when the run began; undo the edit, or start a new run"
-        )
+        raise InputError(f"{path}: {key}: was {then.get(key)!r} when the run began; undo the edit, or start a new run")
     return {key: value for key, value in edited.items() if value is not None}
-
-
-def _flat(table: Table, prefix: str = "") -> dict[str, Any]:
-    flat: dict[str, Any] = {}
-    for key, value in table.items():
-        flat |= _flat(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
-    return flat
 
 
 def _last_sound_day(run: Run) -> int | None:

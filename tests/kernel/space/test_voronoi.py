@@ -12,9 +12,7 @@ from support import lattice_of
 
 def uniform_lattice(count, dimensions, seed):
     points = np.random.default_rng(seed).random((count, dimensions))
-    return Lattice(
-        points, np.ones(count, bool), [[0] * dimensions, [1] * dimensions], count ** (-1 / dimensions)
-    )
+    return Lattice(points, np.ones(count, bool), [[0] * dimensions, [1] * dimensions], count ** (-1 / dimensions))
 
 
 def scipy_voronoi(lattice):
@@ -47,9 +45,7 @@ def ridge_area(corners):
 def test_neighbours_volumes_and_faces_agree_with_scipy(make):
     lattice = make()
     truth, count = scipy_voronoi(lattice), len(lattice)
-    volumes = [
-        ConvexHull(truth.vertices[truth.regions[region]]).volume for region in truth.point_region[:count]
-    ]
+    volumes = [ConvexHull(truth.vertices[truth.regions[region]]).volume for region in truth.point_region[:count]]
     np.testing.assert_allclose(lattice.volumes, volumes, rtol=1e-8)
 
     unit = lattice.spacing ** (lattice.dimensions - 1)
@@ -57,9 +53,7 @@ def test_neighbours_volumes_and_faces_agree_with_scipy(make):
     for (first, second), corners in zip(truth.ridge_points.tolist(), truth.ridge_vertices, strict=True):
         if max(first, second) < count:
             expected[first, second] = expected[second, first] = ridge_area(truth.vertices[corners]) / unit
-    found = dict(
-        zip(zip(*lattice.neighbours(np.arange(count)), strict=True), lattice.face_areas / unit, strict=True)
-    )
+    found = dict(zip(zip(*lattice.neighbours(np.arange(count)), strict=True), lattice.face_areas / unit, strict=True))
     assert {pair for pair, area in expected.items() if area > 1e-7} <= found.keys() <= expected.keys()
     np.testing.assert_allclose(list(found.values()), [expected[pair] for pair in found], atol=1e-5)
 

@@ -78,9 +78,7 @@ def gather_shell(bins: Bins, centre: Array, inner: float, outer: float, slots: A
         for row in range(y_from, y_to):
             first = (layer * bins.shape[1] + row) * bins.shape[0]
             for slot in range(starts[first + x_from], starts[first + x_to]):
-                distance = (
-                    (points[slot, 0] - x) ** 2 + (points[slot, 1] - y) ** 2 + (points[slot, 2] - z) ** 2
-                )
+                distance = (points[slot, 0] - x) ** 2 + (points[slot, 1] - y) ** 2 + (points[slot, 2] - z) ** 2
                 slots[found], squared[found] = slot, distance
                 found += (distance > inner * inner) & (distance <= outer * outer)
     for unsorted in range(1, found):

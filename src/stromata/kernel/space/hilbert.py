@@ -27,9 +27,7 @@ def hilbert_order(points: Array, box: Array, spacing: float) -> Array:
 
 
 @compiled
-def _write_keys(
-    points: Array, low: Array, width: float, bits: int, start: int, stop: int, keys: Array
-) -> None:
+def _write_keys(points: Array, low: Array, width: float, bits: int, start: int, stop: int, keys: Array) -> None:
     """Skilling's transform (AIP Conf. Proc. 707, 381), without branches."""
     dimensions = points.shape[1]
     cell = np.empty(dimensions, np.int64)

@@ -6,6 +6,7 @@ of Kanungo and others (IEEE TPAMI 24, 881). A leaf is left with a handful to try
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -75,7 +76,8 @@ def _filter(box: Array, stack: Array, names: Array, start: int, stop: int) -> in
     """Append to the stack those of its targets `start:stop` that may be nearest in the box. Return its end."""
     x, y, z = (box[0, 0] + box[0, 1]) / 2, (box[1, 0] + box[1, 1]) / 2, (box[2, 0] + box[2, 1]) / 2
     width, depth, height = box[0, 1] - box[0, 0], box[1, 1] - box[1, 0], box[2, 1] - box[2, 0]
-    best, least = np.uint64(start), math.inf
+    best: Any = np.uint64(start)
+    least = math.inf
     for slot in range(np.uint64(start), np.uint64(stop)):
         squared = (stack[0, slot] - x) ** 2 + (stack[1, slot] - y) ** 2 + (stack[2, slot] - z) ** 2
         best, least = (slot if squared < least else best), min(squared, least)
@@ -84,12 +86,10 @@ def _filter(box: Array, stack: Array, names: Array, start: int, stop: int) -> in
     for slot in range(np.uint64(start), np.uint64(stop)):
         target_x, target_y, target_z = stack[0, slot], stack[1, slot], stack[2, slot]
         squared = (target_x - x) ** 2 + (target_y - y) ** 2 + (target_z - z) ** 2
-        gain = (
-            width * abs(target_x - best_x) + depth * abs(target_y - best_y) + height * abs(target_z - best_z)
-        )
+        gain = width * abs(target_x - best_x) + depth * abs(target_y - best_y) + height * abs(target_z - best_z)
         stack[0, end], stack[1, end], stack[2, end], names[end] = target_x, target_y, target_z, names[slot]
         end += np.uint64(squared <= (least + gain) * MARGIN)
-    return np.int64(end)
+    return int(np.int64(end))
 
 
 @compiled
@@ -119,9 +119,7 @@ def _search(positions: Array, sites: Array, targets: Array, nearest: Array, dist
         for slot in range(ends[1], ends[0]):
             x, y, z, name = stack[0, slot], stack[1, slot], stack[2, slot], names[slot]
             for point in range(first, last):
-                squared = (
-                    (points[0, point] - x) ** 2 + (points[1, point] - y) ** 2 + (points[2, point] - z) ** 2
-                )
+                squared = (points[0, point] - x) ** 2 + (points[1, point] - y) ** 2 + (points[2, point] - z) ** 2
                 nearest[point] = name if squared < distance[point] else nearest[point]
                 distance[point] = min(squared, distance[point])
     for point in range(count):

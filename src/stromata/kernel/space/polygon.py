@@ -20,9 +20,7 @@ def start_rectangle(low: Array, high: Array, corners: Array, beyond: Array) -> i
 
 
 @compiled
-def cut_polygon(
-    corners: Array, beyond: Array, count: int, x: float, y: float, other: int, slack: float
-) -> int:
+def cut_polygon(corners: Array, beyond: Array, count: int, x: float, y: float, other: int, slack: float) -> int:
     """Keep the part nearer to the origin than to the site `other` at (x, y). Return the new corner count.
 
     The upper half of both arrays is scratch space.
@@ -40,11 +38,7 @@ def cut_polygon(
         following = corner + 1 if corner + 1 < count else 0
         next_height = corners[following, 0] * x + corners[following, 1] * y - level
         if height <= slack:
-            corners[end, 0], corners[end, 1], beyond[end] = (
-                corners[corner, 0],
-                corners[corner, 1],
-                beyond[corner],
-            )
+            corners[end, 0], corners[end, 1], beyond[end] = (corners[corner, 0], corners[corner, 1], beyond[corner])
             end += 1
         if (height > slack) != (next_height > slack):
             share = min(max(height / (height - next_height), 0.0), 1.0)
@@ -65,12 +59,7 @@ def measure_polygon(corners: Array, count: int, lengths: Array) -> float:
     area = 0.0
     for corner in range(count):
         following = corner + 1 if corner + 1 < count else 0
-        x, y, next_x, next_y = (
-            corners[corner, 0],
-            corners[corner, 1],
-            corners[following, 0],
-            corners[following, 1],
-        )
+        x, y, next_x, next_y = (corners[corner, 0], corners[corner, 1], corners[following, 0], corners[following, 1])
         lengths[corner] = math.sqrt((next_x - x) ** 2 + (next_y - y) ** 2)
         area += (x * next_y - y * next_x) / 2
     return area

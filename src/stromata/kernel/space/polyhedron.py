@@ -63,10 +63,7 @@ def start_box(low: Array, high: Array, cell: Workspace) -> int:
             cell.meeting[corner, axis] = 2 * axis + upper
             upper_sides += upper
         if upper_sides % 2 == 0:
-            cell.meeting[corner, 0], cell.meeting[corner, 1] = (
-                cell.meeting[corner, 1],
-                cell.meeting[corner, 0],
-            )
+            cell.meeting[corner, 0], cell.meeting[corner, 1] = (cell.meeting[corner, 1], cell.meeting[corner, 0])
         _claim_edges(cell.meeting, cell.owner, corner)
     for face in range(BOX_FACES):
         cell.beyond[face] = WALL
@@ -129,9 +126,7 @@ def measure_polyhedron(cell: Workspace, count: int, faces: int) -> float:
             cell.face_corner[face] = corner
     volume = 0.0
     for face in range(faces):
-        cell.areas[face] = (
-            math.sqrt(vectors[face, 0] ** 2 + vectors[face, 1] ** 2 + vectors[face, 2] ** 2) / 2
-        )
+        cell.areas[face] = math.sqrt(vectors[face, 0] ** 2 + vectors[face, 1] ** 2 + vectors[face, 2] ** 2) / 2
         if cell.areas[face] > 0:
             for axis in range(3):
                 volume += vectors[face, axis] * corners[cell.face_corner[face], axis] / 6

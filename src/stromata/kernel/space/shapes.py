@@ -59,14 +59,9 @@ def _polygons(sites: Sites, chosen: Array, hiding: Array, axis: int, level: floa
             np.empty(count * MOST_FACES, np.int64),
         )
         some = np.array(chosen[span[0] : span[1]], np.int64)
-        points, corners, polygons = _trace(
-            sites, some, hiding, axis, level, new_workspace(), new_scratch(sites), out
-        )
+        points, corners, polygons = _trace(sites, some, hiding, axis, level, new_workspace(), new_scratch(sites), out)
         return Polygons(
-            *(
-                array[:used].copy()
-                for array, used in zip(out, (points, corners, polygons, polygons), strict=True)
-            )
+            *(array[:used].copy() for array, used in zip(out, (points, corners, polygons, polygons), strict=True))
         )
 
     parts = parallel_map(part_for, spans(len(chosen), SITES_PER_TASK) or [(0, 0)])
@@ -95,9 +90,7 @@ def _trace(
         first_face, faces = 0, 1 if flat else faces
         if axis != NO_PLANE:  # The plane bisects the site and its mirror image.
             mirror[axis] = 2 * (level - scratch.centre[axis])
-            count = cut_polyhedron(
-                cell, count, mirror[0], mirror[1], mirror[2], faces, CUT_SLACK * sites.spacing**2
-            )
+            count = cut_polyhedron(cell, count, mirror[0], mirror[1], mirror[2], faces, CUT_SLACK * sites.spacing**2)
             if count == 0:
                 continue
             first_face, faces = faces, faces + 1

@@ -78,9 +78,7 @@ def tessellate(positions: Array, inside: Array, box: Array, spacing: float) -> T
         room = (span[1] - span[0]) * MOST_FACES
         part = Tessellation(starts, np.empty(room, np.int32), np.empty(room, np.float32), volumes, wall_areas)
         used = _tessellate_span(sites, span[0], span[1], new_workspace(), new_scratch(sites), part)
-        return part._replace(
-            neighbours=part.neighbours[:used].copy(), face_areas=part.face_areas[:used].copy()
-        )
+        return part._replace(neighbours=part.neighbours[:used].copy(), face_areas=part.face_areas[:used].copy())
 
     parts = parallel_map(faces_of, spans(len(positions), SITES_PER_TASK))
     np.cumsum(starts, out=starts)
@@ -95,9 +93,7 @@ def tessellate(positions: Array, inside: Array, box: Array, spacing: float) -> T
 
 
 @compiled
-def _tessellate_span(
-    sites: Sites, start: int, stop: int, cell: Workspace, scratch: Scratch, out: Tessellation
-) -> int:
+def _tessellate_span(sites: Sites, start: int, stop: int, cell: Workspace, scratch: Scratch, out: Tessellation) -> int:
     least_area = LEAST_FACE * sites.spacing ** (sites.positions.shape[1] - 1)
     used = 0
     for site in range(start, stop):
@@ -146,9 +142,7 @@ def cut_cell(sites: Sites, site: int, cell: Workspace, scratch: Scratch) -> tupl
                 bins.points[slot, 2] - centre[2],
             )
             if flat:
-                corners = faces = cut_polygon(
-                    cell.corners, cell.beyond, corners, x, y, bins.sites[slot], slack
-                )
+                corners = faces = cut_polygon(cell.corners, cell.beyond, corners, x, y, bins.sites[slot], slack)
             else:
                 left = cut_polyhedron(cell, corners, x, y, z, faces, slack)
                 if left:

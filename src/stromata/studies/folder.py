@@ -1,0 +1,149 @@
+"""A study's folder. Each run's result is kept as it arrives, so the same command goes on after any stop."""
+
+import json
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import attrs
+
+from stromata.kernel.errors import InputError
+from stromata.kernel.loading import load_scenario
+from stromata.kernel.memory import machine_memory, memory_needed
+from stromata.kernel.scenario import Scenario, choices_of, declarations_of, geometry_of
+from stromata.kernel.simulation import seeded
+from stromata.kernel.toml_files import flat
+from stromata.progress import log, task
+from stromata.runs.files import DamagedFile, csv_text, read_arrays, write_arrays, write_json, write_text
+from stromata.runs.folder import FAILURES, RESULTS, begin, claimed
+from stromata.runs.manifest import FORMAT, MANIFEST, Manifest, read_manifest, version_changes, versions
+from stromata.studies.jobs import Job, Parcel, Result
+from stromata.studies.pool import Pool, open_pool
+
+MOST_RUNS = 100_000
+
+
+@attrs.frozen(kw_only=True)
+class Execution:
+    """Where and how a study runs. None of it changes a result."""
+
+    workers: int | None = None
+    force: bool = False
+
+
+def check_run_count(runs: int) -> None:
+    if not 1 <= runs <= MOST_RUNS:
+        raise InputError(f"this needs {runs:,} runs; a study takes 1 to {MOST_RUNS:,}")
+
+
+def with_recorded_seed(scenario: Scenario, folder: Path, execution: Execution) -> Scenario:
+    """Give an unseeded scenario the seed that this folder was begun with, or else a new one."""
+    if scenario.run.seed is None and (folder / MANIFEST).exists() and not execution.force:
+        recorded = read_manifest(folder).get("scenario", {}).get("run", {}).get("seed")
+        scenario = load_scenario(scenario, {} if recorded is None else {"run.seed": recorded})
+    return seeded(scenario)
+
+
+class StudyFolder:
+    def __init__(self, folder: Path, pool: Pool | None = None) -> None:
+        self.folder, self._pool = folder, pool
+        self.failures: dict[int, str] = {}
+
+    def _path(self, number: int) -> Path:
+        return self.folder / RESULTS / f"{number:06d}.npz"
+
+    def has(self, number: int) -> bool:
+        return self._path(number).exists()
+
+    def result(self, number: int) -> Result:
+        return read_arrays(self._path(number), machine_memory())
+
+    def store(self, number: int, result: Result) -> None:
+        write_arrays(self._path(number), result)
+
+    def _is_done(self, number: int) -> bool:
+        try:
+            return self.has(number) and bool(self.result(number))
+        except DamagedFile as error:
+            log.warning(f"{error}; running it again")
+            self._path(number).unlink()
+            return False
+
+    def complete(self, jobs: Iterable[Job], total: int, label: str = "Runs") -> None:
+        """Do those of the jobs that have no result yet. A failed one is noted in `failures`."""
+        assert self._pool is not None
+        count = 0
+        with task(label, total) as done:
+
+            def missing() -> Iterator[Job]:
+                nonlocal count
+                for job in jobs:
+                    if self._is_done(job.number):
+                        count += 1
+                    else:
+                        yield job
+
+            for job, outcome in self._pool.outcomes(missing()):
+                if isinstance(outcome, str):
+                    self.failures[job.number] = outcome
+                else:
+                    self.store(job.number, outcome)
+                count += 1
+                done(count)
+
+    def write_failures(self, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+        if self.failures:
+            write_text(self.folder / FAILURES, csv_text([*header, "error"], rows))
+        else:
+            (self.folder / FAILURES).unlink(missing_ok=True)
+
+
+@contextmanager
+def open_study(
+    folder: Path,
+    kind: str,
+    scenarios: Sequence[Scenario],
+    execution: Execution,
+    *,
+    definition: Mapping[str, Any],
+    extent: Mapping[str, Any],
+    parcel: Parcel | None = None,
+) -> Iterator[StudyFolder]:
+    """Begin a folder, or go on with one that holds the same study.
+
+    `definition` is what, beside the parcel, decides the results. `extent` may differ from call to call.
+    """
+    manifest: Manifest = {"format_version": FORMAT, "kind": kind, **versions(scenarios), "study": definition, **extent}
+    if parcel:
+        manifest |= {"name": parcel.name, "scenario": parcel.table, "inputs": sorted(parcel.inputs)}
+        manifest["inputs_checksum"] = parcel.checksum
+    manifest = json.loads(json.dumps(manifest))
+    needed = max(memory_needed(geometry_of(each), declarations_of(choices_of(each))[0]) for each in scenarios)
+    going_on = (folder / MANIFEST).exists() and not execution.force
+    with open_pool(execution.workers, needed) as pool, claimed(folder, force=execution.force or going_on):
+        if going_on:
+            earlier = read_manifest(folder)
+            _refuse_if_different(folder, earlier, manifest)
+            for change in version_changes(earlier, scenarios):
+                log.warning(f"{change}, so the runs already done may differ from new ones")
+            write_json(folder / MANIFEST, earlier | dict(extent))
+        else:
+            begin(folder, manifest, parcel.inputs if parcel else {})
+        try:
+            yield StudyFolder(folder, pool)
+        except (KeyboardInterrupt, OSError) as error:
+            error.add_note("The finished runs are kept. The same command goes on.")
+            raise
+
+
+def _refuse_if_different(folder: Path, earlier: Manifest, wanted: Manifest) -> None:
+    for part in ("kind", "scenario", "study", "inputs_checksum"):
+        then, now = flat({part: earlier.get(part)}), flat({part: wanted.get(part)})
+        for key in sorted(then.keys() | now.keys()):
+            if then.get(key) != now.get(key) and key != "scenario.description":
+                shown = (
+                    f"{key.removeprefix('scenario.')} was {str(then.get(key))[:80]} and is now {str(now.get(key))[:80]}"
+                )
+                cause = "an input file has changed" if part == "inputs_checksum" else shown
+                raise InputError(f"{folder} holds other work ({cause}); use another --out, or --force to replace it")

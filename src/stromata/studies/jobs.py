@@ -1,0 +1,110 @@
+"""One run of a study, packed so that a worker on any machine can do it."""
+
+import atexit
+import functools
+import hashlib
+import shutil
+import tempfile
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import attrs
+import numpy as np
+
+from stromata.kernel.arrays import Array
+from stromata.kernel.errors import StromataError
+from stromata.kernel.loading import load_scenario
+from stromata.kernel.scenario import Scenario
+from stromata.kernel.simulation import Simulation, checkpoint
+from stromata.kernel.streams import digest
+from stromata.kernel.threads import thread_limit
+from stromata.kernel.toml_files import Table
+from stromata.progress import showing
+from stromata.runs.inputs import anchored, portable
+
+Result = dict[str, Array]
+Work = Callable[[Scenario], Result]
+SEED_RANGE = 10**9
+
+
+def replicate_seed(seed: int, replicate: int) -> int:
+    """Distinct for each replicate, and short enough to survive a spreadsheet."""
+    return digest(seed, "replicates") % SEED_RANGE + replicate
+
+
+@attrs.frozen(eq=False)
+class Parcel:
+    """A scenario with the contents of the files that it names."""
+
+    name: str
+    table: Table
+    inputs: dict[str, bytes]
+    checksum: str
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> "Parcel":
+        table, inputs = portable(scenario)
+        contents = [(name, hashlib.sha256(data).hexdigest()) for name, data in sorted(inputs.items())]
+        return cls(scenario.name, table, inputs, f"{digest(contents):064x}")
+
+    def unpack(self, settings: Mapping[str, Any]) -> Scenario:
+        table = self.table
+        if self.inputs:
+            folder = _scratch_folder() / self.checksum
+            for name, data in self.inputs.items():
+                if not (folder / name).exists():
+                    (folder / name).parent.mkdir(parents=True, exist_ok=True)
+                    (folder / name).write_bytes(data)
+            table = anchored(table, list(self.inputs), folder)
+        return attrs.evolve(load_scenario(table, settings), name=self.name)
+
+
+@functools.cache
+def _scratch_folder() -> Path:
+    atexit.register(remove_scratch_folder)
+    return Path(tempfile.mkdtemp(prefix="stromata-"))
+
+
+def remove_scratch_folder() -> None:
+    if _scratch_folder.cache_info().currsize:
+        shutil.rmtree(_scratch_folder(), ignore_errors=True)
+
+
+@attrs.frozen(eq=False)
+class Job:
+    """`work` is sent by name, so it is a module's function, or a partial of one."""
+
+    number: int
+    work: Work
+    parcel: Parcel
+    settings: Mapping[str, Any]
+
+
+def perform(job: Job) -> Result | str:
+    """Return the job's arrays, or the reason that it failed."""
+    try:
+        with thread_limit(1), showing(None):  # The cores are shared out by workers.
+            return job.work(job.parcel.unpack(job.settings))
+    except StromataError as error:
+        return str(error)
+    except Exception as error:
+        return f"{type(error).__name__}: {error}"
+
+
+def pack_metrics(metrics: Mapping[str, Array]) -> Result:
+    return {"columns": np.array(list(metrics)), "metrics": np.column_stack(list(metrics.values()))}
+
+
+def unpack_metrics(result: Result) -> dict[str, Array]:
+    return dict(zip(result["columns"].tolist(), result["metrics"].T, strict=True))
+
+
+def measure(scenario: Scenario) -> Result:
+    """The usual work: run to the end, and keep the metrics."""
+    return pack_metrics(finished(Simulation(scenario)).metrics)
+
+
+def finished(simulation: Simulation) -> Simulation:
+    checkpoint(simulation.run())  # No day is saved, but its checks still apply.
+    return simulation

@@ -1,0 +1,126 @@
+"""Do jobs on local worker processes, and hand back each outcome as it arrives."""
+
+import itertools
+import os
+import pickle
+import queue
+import subprocess
+import sys
+from collections.abc import Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager, suppress
+from typing import Protocol
+
+from stromata.kernel.errors import InputError
+from stromata.kernel.memory import machine_memory
+from stromata.kernel.threads import available_cores
+from stromata.studies.jobs import Job, Result
+
+# A worker may be killed through no fault of its job, so the job gets another try.
+TRIES = 2
+MOST_WORKERS = 1024
+THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
+# A worker's interpreter and libraries.
+WORKER_BYTES = 3e8
+
+Outcome = tuple[Job, Result | str]
+
+
+class Pool(Protocol):
+    def outcomes(self, jobs: Iterable[Job]) -> Iterator[Outcome]:
+        """Yield in any order. Jobs are drawn only as workers become free, so memory stays flat."""
+
+
+class _Worker:
+    def __init__(self) -> None:
+        self._process: subprocess.Popen[bytes] | None = None
+        self._stopped = False
+
+    def perform(self, job: Job) -> Result | str:
+        status = None
+        for _ in range(TRIES):
+            if self._stopped:
+                break
+            process = self._process = self._process or self._start()
+            assert process.stdin and process.stdout
+            try:
+                pickle.dump(job, process.stdin)
+                process.stdin.flush()
+                return pickle.load(process.stdout)
+            except (EOFError, OSError, ValueError, pickle.UnpicklingError):
+                status = self._end_process()
+        return f"the worker process died (exit status {status}); it crashed, was killed, or ran out of memory"
+
+    def _start(self) -> subprocess.Popen[bytes]:
+        environment = os.environ | dict.fromkeys(THREAD_VARIABLES, "1")
+        environment["PYTHONPATH"] = os.pathsep.join(os.path.abspath(entry) for entry in sys.path)  # noqa: PTH100
+        command = [sys.executable, "-P", "-m", "stromata.studies.worker"]
+        return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment)
+
+    def _end_process(self) -> int | None:
+        process, self._process = self._process, None
+        if process is None or process.stdin is None:
+            return None
+        with suppress(OSError, subprocess.TimeoutExpired):
+            process.stdin.close()
+            process.wait(timeout=5)
+        process.kill()
+        return process.wait()
+
+    def stop(self) -> None:
+        self._stopped = True
+        self._end_process()
+
+
+class LocalPool:
+    def __init__(self, count: int) -> None:
+        self._workers = [_Worker() for _ in range(count)]
+        self._idle: queue.SimpleQueue[_Worker] = queue.SimpleQueue()
+        for worker in self._workers:
+            self._idle.put(worker)
+        self._threads = ThreadPoolExecutor(count)
+
+    def _perform(self, job: Job) -> Outcome:
+        worker = self._idle.get()
+        try:
+            return job, worker.perform(job)
+        finally:
+            self._idle.put(worker)
+
+    def outcomes(self, jobs: Iterable[Job]) -> Iterator[Outcome]:
+        jobs = iter(jobs)
+        pending: set[Future[Outcome]] = set()
+        while True:
+            for job in itertools.islice(jobs, 2 * len(self._workers) - len(pending)):
+                pending.add(self._threads.submit(self._perform, job))
+            if not pending:
+                return
+            done, pending = wait(pending, return_when=FIRST_COMPLETED)
+            yield from (future.result() for future in done)
+
+    def close(self) -> None:
+        self._threads.shutdown(wait=False, cancel_futures=True)
+        for worker in self._workers:
+            worker.stop()
+        self._threads.shutdown()
+
+
+def check_workers(workers: int | None) -> None:
+    if workers is not None and not 1 <= workers <= MOST_WORKERS:
+        raise InputError(f"workers must be 1 to {MOST_WORKERS}, not {workers}")
+
+
+@contextmanager
+def open_pool(workers: int | None, bytes_per_run: float) -> Iterator[Pool]:
+    """By default there is a worker for each core, or as many as the memory holds."""
+    check_workers(workers)
+    room = max(int(machine_memory() / (bytes_per_run + WORKER_BYTES)), 1)
+    if workers is not None and workers > room:
+        raise InputError(
+            f"a run needs {bytes_per_run / 1e9:.2g} GB, so this machine's memory holds {room} workers, not {workers}"
+        )
+    pool = LocalPool(workers or min(available_cores(), room))
+    try:
+        yield pool
+    finally:
+        pool.close()

@@ -1,0 +1,1 @@
+"""The comparison with Jiao and Torquato (2011)."""

@@ -1,0 +1,40 @@
+"""A local worker process: jobs come in on standard input, and results go out on standard output.
+
+It is started afresh, never forked, so it inherits no lock or thread. A script that starts it needs no
+`if __name__ == "__main__"`. It ends when its parent does.
+"""
+
+import os
+import pickle
+import queue
+import signal
+import sys
+import threading
+from typing import Any
+
+
+def serve() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent decides what Ctrl-C stops.
+    results = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
+    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # What a plugin prints must not mix with the results.
+    from stromata.studies.jobs import perform, remove_scratch_folder
+
+    inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
+
+    def listen() -> None:
+        try:
+            while True:
+                inbox.put(pickle.load(sys.stdin.buffer))
+        finally:
+            sys.stdout.flush()
+            remove_scratch_folder()
+            os._exit(0)
+
+    threading.Thread(target=listen, daemon=True).start()
+    while True:
+        pickle.dump(perform(inbox.get()), results)
+        results.flush()
+
+
+if __name__ == "__main__":
+    serve()
