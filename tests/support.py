@@ -6,8 +6,11 @@ import textwrap
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import stromata
+from stromata.kernel.parameters import parameters_of
+from stromata.kernel.registry import Registry
 
 ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "stromata"]
@@ -69,3 +72,23 @@ def assert_same_run(first, second):
 def lattice_of(use="rsa-voronoi", seed=1, **geometry):
     table = {"run": {"seed": seed}, "geometry": {"use": use, **geometry}}
     return stromata.Simulation(table).world.lattice
+
+
+def parameters_of_plugin(plugin):
+    offers = [offer for offer in Registry().offers if offer.plugin.name == plugin]
+    return [
+        pytest.param(offer, name, id=f"{offer.name}.{name}") for offer in offers for name in parameters_of(offer.cls)
+    ]
+
+
+def assert_parameter_matters(offer, name, value, context):
+    """Compare cells and metrics, not the component's own fields, with and without the changed value."""
+    standard = {"proliferation": "rules.growth", "invasion": "rules.invasion", "morphology": "metrics.morphology"}
+    table = standard.get(offer.name, f"{offer.kind}.tested" if offer.kind in ("rules", "metrics") else offer.kind)
+    base = {f"{table}.use": offer.name, **{key.replace("TABLE", table): each for key, each in context.items()}}
+
+    def outcome(settings):
+        simulation = stromata.Simulation(small(settings)).run()
+        return [fingerprint(simulation)[key] for key in ("cell_type", "ecm_density", *simulation.metrics)]
+
+    assert outcome(base) != outcome(base | {f"{table}.{name}": value})

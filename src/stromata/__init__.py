@@ -36,6 +36,9 @@ if TYPE_CHECKING:
     from stromata.runs.reading import Run as Run
     from stromata.runs.reading import Snapshot as Snapshot
     from stromata.runs.reading import open_run as open_run
+    from stromata.studies.ensembles import ensemble as ensemble
+    from stromata.studies.folder import Study as Study
+    from stromata.studies.validation.validating import validate as validate
 
 _MODULES = {
     "kernel.arrays": ["Array"],
@@ -54,6 +57,9 @@ _MODULES = {
     "runs.reading": ["Run", "Snapshot", "open_run"],
     "jobs": ["resume", "run"],
     "descriptions": ["catalogue", "describe"],
+    "studies.ensembles": ["ensemble"],
+    "studies.folder": ["Study"],
+    "studies.validation.validating": ["validate"],
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
 __all__ = sorted(_HOMES)

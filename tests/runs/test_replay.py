@@ -7,6 +7,8 @@ import pytest
 
 import stromata
 from stromata.kernel import building
+from stromata.kernel.parameters import parameters_of
+from stromata.kernel.scenario import RunSettings
 from support import assert_same_run, small, small_file, stromata_process, write_plugin
 
 
@@ -52,3 +54,12 @@ def test_an_unseeded_run_records_its_seed():
     assert first.scenario["run"]["seed"] != second.scenario["run"]["seed"]
     assert tomllib.loads(Path("first/scenario.toml").read_text(encoding="utf-8"))["run"]["seed"] >= 0
     assert_same_run(first, run("first/scenario.toml", "replay"))
+
+
+@pytest.mark.parametrize("name", parameters_of(RunSettings))
+def test_every_run_setting_changes_what_is_written(name):
+    def written(settings, out):
+        saved = run(small(settings), out)
+        return saved.days, (saved.folder / "metrics.csv").read_bytes()
+
+    assert written({}, "usual") != written({f"run.{name}": 2}, "changed")

@@ -41,7 +41,7 @@ class Invasion(Rule):
     walled_in: Literal["proliferates", "waits"] = parameter(
         "proliferates", help="What a cell in the tumor does once it has no free neighbour"
     )
-    ease_weight: float = parameter(1.0, minimum=0, help="How much a move weighs δρ - ρ beside the nutrient")
+    ease_weight: float = parameter(0.0, minimum=0, help="How much a move weighs δρ - ρ beside the nutrient")
     newborn_moves: bool = parameter(True, help="Whether a cell migrates in the step of its birth")
     uphill_only: bool = parameter(True, help="Whether a cell refuses a move towards less nutrient")
     feeble_mutant: Literal["invades", "proliferates"] = parameter(
@@ -97,7 +97,9 @@ class Invasion(Rule):
         if self.attempts_drawn == "at-birth":
             attempts = world["attempts", cells].astype(int) * migrations
         else:
-            attempts = sum(self._draw_attempts(world, len(cells)) * (migrations > k) for k in range(int(whole) + 1))
+            attempts = sum(
+                self._draw_attempts(world, len(cells)) * (migrations > k) for k in range(int(whole) + bool(part))
+            )
         for attempt in range(int(np.max(attempts))):
             going = attempts > attempt
             cells, attempts = cells[going], attempts[going]

@@ -31,7 +31,7 @@ class Proliferation(Rule):
         "tries-once-more", help="What a mother does when another takes the site that she chose"
     )
     softness_weight: float = parameter(
-        2.0, unit="spacings", minimum=0, help="The daughter's site minimises its distance plus this times its ρ"
+        8.0, unit="spacings", minimum=0, help="The daughter's site minimises its distance plus this times its ρ"
     )
 
     def fate(self, world: World) -> None:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 import cyclopts
 
 import stromata
-from stromata.cli import check, describe, init, listing, resume, run
+from stromata.cli import check, describe, ensemble, init, listing, resume, run, validate
 from stromata.kernel.errors import InputError, StromataError
 
 BAD_INPUT, FAILURE = 2, 1
@@ -27,6 +27,8 @@ _COMMANDS: list[Callable[..., None]] = [
     describe.describe,
     check.check,
     init.init,
+    ensemble.ensemble,
+    validate.validate,
 ]
 for _order, _command in enumerate(_COMMANDS):
     app.command(_command, sort_key=_order)

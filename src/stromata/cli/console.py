@@ -7,10 +7,12 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING
 
+from stromata.kernel.errors import StromataError
 from stromata.progress import Display, Update, log, showing
 
 if TYPE_CHECKING:
     from stromata.runs.reading import Run
+    from stromata.studies.folder import Study
 
 
 class _Notices(logging.Handler):
@@ -73,3 +75,13 @@ def print_summary(run: "Run") -> None:
         print(f"  {column:{width}}  {shown}")
     picture = run.folder / "final.png"
     print(f"Results: {run.folder}" + (f"\nPicture: {picture}" if picture.exists() else ""))
+
+
+def conclude(study: "Study") -> None:
+    print(f"{study.summary}\nResults: {study.folder}")
+    if study.failures:
+        first = min(study.failures)
+        raise StromataError(
+            f"{len(study.failures)} of the runs failed (see {study.folder / 'failures.csv'}); the others are kept,"
+            f" and the same command tries these again.\nrun {first}: {study.failures[first]}"
+        )

@@ -10,6 +10,7 @@ Assignments = Annotated[
 ]
 Seed = Annotated[int | None, Parameter(help="Replaces run.seed.")]
 Threads = Annotated[int | None, Parameter(help="At most this many; by default, one a core. It changes no result.")]
+Workers = Annotated[int | None, Parameter(help="Processes; by default, one a core. It changes no result.")]
 Force = Annotated[bool, Parameter(negative=(), help="Replace what stromata wrote there before, and nothing else.")]
 Render = Annotated[bool, Parameter(help="Draw final.png.")]
 PluginFiles = Annotated[list[str] | None, Parameter(name="--plugin", help="Also load this .py file. May be repeated.")]

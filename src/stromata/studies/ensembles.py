@@ -3,38 +3,21 @@
 import tempfile
 from pathlib import Path
 
-import attrs
 import numpy as np
 
-from stromata.kernel.arrays import Array
 from stromata.kernel.loading import load_scenario
 from stromata.kernel.scenario import Scenario
 from stromata.kernel.simulation import ScenarioLike
-from stromata.render.curves import curve_figure
-from stromata.render.pictures import save_figure
 from stromata.runs.files import write_bytes, write_columns
 from stromata.runs.folder import EXAMPLE, METRICS, SUMMARY
 from stromata.runs.growing import start
 from stromata.runs.reading import Run
-from stromata.studies.folder import Execution, StudyFolder, check_run_count, open_study, with_recorded_seed
+from stromata.studies.folder import Execution, Study, StudyFolder, check_run_count, open_study, with_recorded_seed
 from stromata.studies.jobs import Job, Parcel, Result, measure, pack_metrics, replicate_seed, unpack_metrics
-from stromata.studies.summaries import labelled, stacked, summarise
+from stromata.studies.summaries import Columns, labelled, stacked, summarise
 
 PLOT = "ensemble.png"
 FILE_PREFIX = "file/"
-
-
-@attrs.frozen(eq=False)
-class Study:
-    """What a study wrote.
-
-    tables    its CSV files by name ("metrics", "summary" and so on), each as one array a column
-    failures  why each failed run failed, by its number
-    """
-
-    folder: Path
-    tables: dict[str, dict[str, Array]] = attrs.field(repr=False)
-    failures: dict[int, str]
 
 
 def ensemble(
@@ -57,15 +40,28 @@ def ensemble(
         study.write_failures(["replicate", "seed"], [(k, seeds[k], why) for k, why in sorted(study.failures.items())])
         runs = {number: unpack_metrics(study.result(number)) for number in seeds if study.has(number)}
         if not runs:
-            return Study(folder, {}, study.failures)
+            return Study(folder, {}, study.failures, "No replicate finished.")
         _unpack_example(study)
         metrics = stacked([labelled({"replicate": number, "seed": seeds[number]}, run) for number, run in runs.items()])
         summary = summarise(list(runs.values()))
         write_columns(folder / METRICS, metrics)
         write_columns(folder / SUMMARY, summary)
+        from stromata.render.curves import curve_figure  # Workers import this module, and never draw.
+        from stromata.render.pictures import save_figure
+
         title = f"{scenario.name}: median, 50% and 90% of {len(runs)} replicates"
         save_figure(curve_figure({scenario.name: summary}, title), folder / PLOT)
-        return Study(folder, {"metrics": metrics, "summary": summary}, study.failures)
+        return Study(folder, {"metrics": metrics, "summary": summary}, study.failures, _conclusion(summary, len(runs)))
+
+
+def _conclusion(summary: Columns, replicates: int) -> str:
+    last = summary["day"] == summary["day"].max()
+    rows = zip(*(summary[column][last] for column in ("metric", "median", "p05", "p95")), strict=True)
+    lines = [
+        f"  {metric:20}  {median:.4g} ({low:.4g} to {high:.4g})" if median == median else f"  {metric:20}  undefined"
+        for metric, median, low, high in rows
+    ]
+    return "\n".join([f"Day {summary['day'].max():g}, median (5% to 95%) of {replicates} replicates", *lines])
 
 
 def _measure_and_keep(scenario: Scenario) -> Result:

@@ -8,6 +8,7 @@ from typing import Any
 
 import attrs
 
+from stromata.kernel.arrays import Array
 from stromata.kernel.errors import InputError
 from stromata.kernel.loading import load_scenario
 from stromata.kernel.memory import machine_memory, memory_needed
@@ -22,6 +23,21 @@ from stromata.studies.jobs import Job, Parcel, Result
 from stromata.studies.pool import Pool, open_pool
 
 MOST_RUNS = 100_000
+
+
+@attrs.frozen(eq=False)
+class Study:
+    """What a study wrote.
+
+    tables    its CSV files by name ("metrics", "summary" and so on), each as one array a column
+    failures  why each failed run failed, by its number
+    summary   the outcome in a few lines
+    """
+
+    folder: Path
+    tables: dict[str, dict[str, Array]] = attrs.field(repr=False)
+    failures: dict[int, str]
+    summary: str
 
 
 @attrs.frozen(kw_only=True)

@@ -1,0 +1,86 @@
+"""The paper's figures, redrawn from our runs."""
+
+import tempfile
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from stromata.kernel.loading import load_scenario
+from stromata.kernel.scenario import Scenario
+from stromata.progress import showing
+from stromata.render.curves import SERIES_COLOURS, curve_figure, label_of, panel_grid
+from stromata.render.figure import compose
+from stromata.render.look import Look
+from stromata.render.raster import rasteriser
+from stromata.render.scene import Scene
+from stromata.runs.growing import start
+from stromata.runs.reading import Run
+from stromata.studies.summaries import Columns, summarise
+from stromata.studies.validation.findings import ALPHA, BETA, PSI, SPHEROID_AT_24_HOURS, Observations, R, S
+
+DAYS = (50, 80, 100, 120)
+PANEL_PIXELS = 420
+GALLERIES = {
+    "motility": ("noninvasive", "motility-1", "motility-2", "motility-3"),
+    "ecm": ("rigid-ecm", "random-ecm", "sine-ecm-motility-1", "sine-ecm-motility-3"),
+}
+
+
+def figures(
+    at: Observations, table: Columns, scenarios: Mapping[str, Scenario], seed: int
+) -> Iterator[tuple[str, Figure]]:
+    """The pictures are of the first replicate, whose seed is given."""
+    yield "table", _table_figure(table)
+    summaries = {name: summarise(at.replicates[name]) for names in GALLERIES.values() for name in names}
+    yield "curves", curve_figure(summaries, "Median, 50% and 90% of the replicates", [R, ALPHA, BETA, S, PSI])
+    spheroid = curve_figure(
+        {"spheroid": summarise(at.replicates["spheroid"])}, "spheroid; × is the paper's", [R, ALPHA, BETA, S, PSI]
+    )
+    for axes, metric in zip(spheroid.axes, [R, ALPHA, BETA, S, PSI], strict=True):
+        if metric in SPHEROID_AT_24_HOURS:
+            axes.plot(1, SPHEROID_AT_24_HOURS[metric], "kx", clip_on=False)
+    yield "spheroid", spheroid
+    for title, names in GALLERIES.items():
+        yield (
+            title,
+            _gallery(
+                {name: load_scenario(scenarios[name], {"run.seed": seed, "run.save_every_days": 10}) for name in names}
+            ),
+        )
+
+
+def _table_figure(table: Columns) -> Figure:
+    figure, panels = panel_grid(4, "The paper's values (×) beside our median and range", most_columns=2)
+    figure.set_size_inches(10, 7)
+    scenarios = list(dict.fromkeys(table["scenario"]))
+    for axes, metric in zip(panels, (BETA, S, ALPHA, PSI), strict=True):
+        for index, scenario in enumerate(scenarios):
+            rows = {
+                name: column[(table["scenario"] == scenario) & (table["metric"] == metric)]
+                for name, column in table.items()
+            }
+            days, colour = rows["day"] + 2.2 * (index - 2), SERIES_COLOURS[index]
+            spread = np.abs([rows["minimum"], rows["maximum"]] - rows["median"])
+            axes.errorbar(
+                days, rows["median"], spread, color=colour, marker="o", markersize=4, linewidth=1, label=scenario
+            )
+            axes.plot(days, rows["paper"], "x", color=colour, markersize=8, markeredgewidth=2)
+        axes.set(xlabel="day", ylabel=label_of(metric), xticks=DAYS)
+    figure.legend(*panels[1].get_legend_handles_labels(), loc="outside lower center", ncols=5, frameon=False)
+    return figure
+
+
+def _gallery(scenarios: Mapping[str, Scenario]) -> Figure:
+    images, titles, scenes = [], [], []
+    for name, scenario in scenarios.items():
+        with tempfile.TemporaryDirectory() as scratch, showing(None):
+            start(scenario, Path(scratch))
+            run = Run(scratch)
+            scene = Scene(run, Look(frame="region"), DAYS)
+            with rasteriser(scene, PANEL_PIXELS) as rasterise:
+                images += [rasterise(scene.drawing(run.snapshot(day))) for day in DAYS]
+            titles += [f"{name}, day {day}" for day in DAYS]
+            scenes.append(scene)
+    return compose(scenes[-1], images, titles)

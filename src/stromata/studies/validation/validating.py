@@ -1,0 +1,107 @@
+"""Run the paper's scenarios, and set the results beside the paper's."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import attrs
+import numpy as np
+
+from stromata.kernel.errors import InputError, StromataError
+from stromata.kernel.layers import bundled_scenarios
+from stromata.kernel.loading import load_scenario
+from stromata.progress import task
+from stromata.runs.files import write_columns, write_text
+from stromata.runs.folder import METRICS, VALIDATION_FIGURES
+from stromata.studies.folder import Execution, Study, check_run_count, open_study
+from stromata.studies.jobs import Job, Parcel, replicate_seed, unpack_metrics
+from stromata.studies.summaries import labelled, stacked
+from stromata.studies.validation import writing
+from stromata.studies.validation.findings import FINDINGS, Observations
+from stromata.studies.validation.misfit import CITATION, comparison
+from stromata.studies.validation.observing import RUNS, observe
+
+REPORT = "validation.md"
+
+
+def validate(
+    out: str | Path,
+    *,
+    replicates: int = 25,
+    seed: int = 1,
+    settings: Mapping[str, Any] | None = None,
+    figures: bool = True,
+    workers: int | None = None,
+    force: bool = False,
+) -> Study:
+    """Compare the bundled scenarios with the paper. `settings` apply to all of them, to try another reading.
+
+    Its tables are "comparison" (the 70 values), "findings" and "metrics".
+    """
+    check_run_count(replicates * len(RUNS))
+    for key in settings or {}:
+        if key in ("run.days", "run.seed", "geometry.dimensions"):
+            raise InputError(f"--set: {key}: is fixed by the comparison with the paper")
+    folder, common = Path(out), {"run.seed": seed, "run.measure_every_days": 10, **(settings or {})}
+    scenarios = {
+        name: load_scenario(bundled_scenarios()[base], {**common, **added}) for name, (base, added) in RUNS.items()
+    }
+    parcels = {name: Parcel.of(scenario) for name, scenario in scenarios.items()}
+    # Scenarios vary fastest, so that a worker can keep one seed's lattice for several.
+    plan = dict(enumerate((replicate, name) for replicate in range(1, replicates + 1) for name in RUNS))
+    jobs = (
+        Job(number, observe, parcels[name], {"run.seed": replicate_seed(seed, k)}) for number, (k, name) in plan.items()
+    )
+    definition = {name: {**parcel.table, "inputs": parcel.checksum} for name, parcel in parcels.items()}
+    extent = {"replicates": replicates, "seed": seed, "settings": dict(settings or {})}
+    execution = Execution(workers=workers, force=force)
+    with open_study(
+        folder, "validate", list(scenarios.values()), execution, definition=definition, extent=extent
+    ) as study:
+        study.complete(jobs, len(plan))
+        study.write_failures(
+            ["replicate", "scenario"], [(*plan[number], why) for number, why in study.failures.items()]
+        )
+        if study.failures:  # A verdict on the runs that happened to survive would mislead.
+            raise StromataError(
+                f"{len(study.failures)} of {len(plan)} runs failed; the first: {study.failures[min(study.failures)]}"
+            )
+        runs = {plan[number]: unpack_metrics(study.result(number)) for number in plan}
+        at = Observations({name: [run for (_, each), run in runs.items() if each == name] for name in RUNS})
+        table, findings = comparison(at), [finding(at) for finding in FINDINGS]
+        checks = [
+            {"finding": number, "finding_holds": finding.holds, **attrs.asdict(check)}
+            for number, finding in enumerate(findings, 1)
+            for check in finding.checks
+        ]
+        labels = {key: {"scenario": key[1], "replicate": key[0], "seed": replicate_seed(seed, key[0])} for key in runs}
+        tables = {
+            "comparison": table,
+            "findings": {column: np.array([check[column] for check in checks]) for column in checks[0]},
+            Path(METRICS).stem: stacked([labelled(labels[key], run) for key, run in runs.items()]),
+        }
+        for name, columns in tables.items():
+            write_columns(folder / f"{name}.csv", columns)
+        if figures:
+            _draw(folder, at, table, scenarios, replicate_seed(seed, 1))
+        changed = "".join(f", {key} = {value}" for key, value in (settings or {}).items())
+        sections = [
+            f"# stromata beside the paper\n\n{replicates} replicates of each scenario, seed {seed}{changed}.",
+            f"The paper: {CITATION}.",
+            writing.headline(table, findings),
+            "## The published values\n\n" + writing.comparison_markdown(table),
+            "## The findings\n\n" + writing.findings_markdown(findings),
+            *(f"![{name}](figures/{name}.png)" for name in VALIDATION_FIGURES if figures),
+        ]
+        write_text(folder / REPORT, "\n\n".join(sections) + "\n")
+        return Study(folder, tables, {}, writing.headline(table, findings))
+
+
+def _draw(folder: Path, *arguments: Any) -> None:
+    from stromata.render.pictures import save_figure
+    from stromata.studies.validation.figures import figures
+
+    with task("Figures", len(VALIDATION_FIGURES)) as done:
+        for count, (name, figure) in enumerate(figures(*arguments), 1):
+            save_figure(figure, folder / "figures" / f"{name}.png")
+            done(count)

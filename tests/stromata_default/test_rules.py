@@ -1,0 +1,85 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import stromata
+from reference import BULK, Reference
+from stromata import Simulation
+from support import small
+
+GROWTH, INVASION = "rules.growth.", "rules.invasion."
+READINGS = {
+    "default": {},
+    "random ECM, off centre": {
+        "ecm.use": "random",
+        "tumor.centre_mm": [0.05, 0.03, -0.02],
+        INVASION + "ease_weight": 1,
+    },
+    "waiting mothers": {
+        GROWTH + "beaten_mother": "waits",
+        INVASION + "walled_in": "waits",
+        INVASION + "uphill_only": False,
+    },
+    "persistent mothers": {GROWTH + "beaten_mother": "keeps-trying", INVASION + "newborn_moves": False},
+    "traits from birth": {INVASION + "strength_drawn": "at-birth", INVASION + "feeble_mutant": "proliferates"},
+    "daily m": {INVASION + "attempts_drawn": "each-migration", INVASION + "least_attempts": 0},
+    "short steps": {
+        "run.steps_per_day": 2,
+        INVASION + "migrations_per_day": 2.5,
+        INVASION + "attempts_drawn": "each-migration",
+    },
+}
+
+
+@pytest.mark.parametrize("dimensions", [2, 3])
+@pytest.mark.parametrize("reading", READINGS)
+def test_the_rules_equal_the_slow_reference(reading, dimensions):
+    settings = {
+        key: value[:dimensions] if isinstance(value, list) else value for key, value in READINGS[reading].items()
+    }
+    simulation = Simulation(small(settings, dimensions=dimensions))
+    reference, world = Reference(simulation), simulation.world
+    for _ in range(16 if dimensions == 2 else 5):
+        simulation.step()
+        reference.step()
+        for cell_type in (*BULK, "invasive"):
+            assert world.cells(cell_type).tolist() == reference.of_type(cell_type)
+        np.testing.assert_array_equal(world["ecm_density"], reference.density)
+        assert set(np.flatnonzero(world["degraded"])) == reference.degraded
+    assert all(len(world.cells(cell_type)) for cell_type in (*BULK, "invasive"))
+
+
+@given(st.floats(0, 1), st.floats(0, 1), st.floats(0, 1), st.integers(0, 5), st.integers(0, 99))
+def test_invariants_hold_for_any_parameters(density, mutation, degradation, motility, seed):
+    settings = {"ecm.density": density, "run.seed": seed, "run.lattice_seed": 1, "geometry.size_mm": 0.5}
+    settings |= {
+        INVASION + "mutation_rate": mutation,
+        INVASION + "degradation": degradation,
+        INVASION + "motility": motility,
+    }
+    simulation = Simulation(small(settings))
+    world = simulation.world
+    for _ in range(8):
+        cells, dead, density = len(world.cells()), world.cells("necrotic"), world["ecm_density"].copy()
+        simulation.step()
+        assert len(world.cells()) >= cells
+        assert world.is_type(dead, "necrotic").all()
+        assert world.lattice.inside[world.cells()].all()
+        assert (world["ecm_density"] <= density).all()
+        assert not world["ecm_density"][world.cells()].any()
+        assert not world["ecm_density"][world["degraded"]].any()
+
+
+def test_day_100_has_branches_with_invasion_and_a_round_tumor_without():
+    def medians(name):
+        settings = ({"run.seed": seed, "run.lattice_seed": 1, "run.measure_every_days": 100} for seed in range(10))
+        rows = [Simulation(stromata.load_scenario(name, each)).run(100).measure() for each in settings]
+        return {column: np.median([row[column] for row in rows]) for column in rows[0]}
+
+    invasive, noninvasive = medians("motility-3"), medians("noninvasive")
+    assert invasive["invasion_ratio"] >= 2
+    assert invasive["specific_surface"] >= 4
+    assert min(invasive[layer] for layer in BULK) > 100
+    assert noninvasive["specific_surface"] <= 1.2
+    assert noninvasive["asphericity"] <= 1.25
