@@ -2,8 +2,10 @@
 
 import hashlib
 import json
+from typing import Any
 
 import numpy as np
+from numpy.random.bit_generator import ISpawnableSeedSequence
 
 
 def digest(*key: object) -> int:
@@ -11,5 +13,20 @@ def digest(*key: object) -> int:
     return int.from_bytes(hashlib.sha256(json.dumps(key).encode()).digest(), "little")
 
 
+class _Key(ISpawnableSeedSequence):
+    """Seeds a generator straight from a hash. NumPy's own mixing would take a fifth of a step."""
+
+    def __init__(self, text: str) -> None:
+        self._text, self._children = text, 0
+
+    def generate_state(self, n_words: int, dtype: Any = np.uint32) -> Any:
+        word = np.dtype(dtype).newbyteorder("<")
+        return np.frombuffer(hashlib.shake_256(self._text.encode()).digest(n_words * word.itemsize), word).astype(dtype)
+
+    def spawn(self, n_children: int) -> list["_Key"]:
+        self._children += n_children
+        return [_Key(f"{self._text}\0{child}") for child in range(self._children - n_children, self._children)]
+
+
 def stream(seed: int, component: str, purpose: str, step: int) -> np.random.Generator:
-    return np.random.Generator(np.random.PCG64(digest(seed, component, purpose, step)))
+    return np.random.Generator(np.random.PCG64(_Key(f"{seed}\0{component}\0{purpose}\0{step}")))  # type: ignore[arg-type]

@@ -33,8 +33,10 @@ def figures(
 ) -> Iterator[tuple[str, Figure]]:
     """The pictures are of the first replicate, whose seed is given."""
     yield "table", _table_figure(table)
-    summaries = {name: summarise(at.replicates[name]) for names in GALLERIES.values() for name in names}
-    yield "curves", curve_figure(summaries, "Median, 50% and 90% of the replicates", [R, ALPHA, BETA, S, PSI])
+    summaries = {
+        name: _late_quartiles(summarise(at.replicates[name])) for names in GALLERIES.values() for name in names
+    }
+    yield "curves", curve_figure(summaries, "Median and middle half of the replicates", [R, ALPHA, BETA, S, PSI])
     spheroid = curve_figure(
         {"spheroid": summarise(at.replicates["spheroid"])}, "spheroid; × is the paper's", [R, ALPHA, BETA, S, PSI]
     )
@@ -49,6 +51,11 @@ def figures(
                 {name: load_scenario(scenarios[name], {"run.seed": seed, "run.save_every_days": 10}) for name in names}
             ),
         )
+
+
+def _late_quartiles(summary: Columns) -> Columns:
+    """The shape of a tumor of a few cells is noise that would flatten the rest."""
+    return {name: column[summary["day"] >= DAYS[0]] for name, column in summary.items() if name not in ("p05", "p95")}
 
 
 def _table_figure(table: Columns) -> Figure:
@@ -68,6 +75,7 @@ def _table_figure(table: Columns) -> Figure:
             )
             axes.plot(days, rows["paper"], "x", color=colour, markersize=8, markeredgewidth=2)
         axes.set(xlabel="day", ylabel=label_of(metric), xticks=DAYS)
+    panels[2].set_ylim(1, 2)  # One tiny tumor can have any α.
     figure.legend(*panels[1].get_legend_handles_labels(), loc="outside lower center", ncols=5, frameon=False)
     return figure
 
