@@ -11,24 +11,14 @@ import pytest
 import stromata
 from stromata.kernel.parameters import parameters_of
 from stromata.kernel.registry import Registry
+from stromata.testing import small_scenario
 
 ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "stromata"]
 
 
-def small(settings=None, *, dimensions=2, base="motility-3"):
-    """The paper's model on a few thousand sites, with thin layers so that all three appear at once."""
-    shrunk = {
-        "run.days": 12,
-        "run.save_every_days": 5,
-        "geometry.dimensions": dimensions,
-        "geometry.size_mm": 1.2 if dimensions == 2 else 0.42,
-        "tumor.cells": 150 if dimensions == 2 else 600,
-        "rules.growth.necrosis_coefficient": 0.2 if dimensions == 2 else 0.3,
-        "rules.growth.rim_coefficient": 0.13 if dimensions == 2 else 0.2,
-        "rules.invasion.mutation_rate": 0.2,
-    }
-    return stromata.load_scenario(stromata.load_scenario(base, shrunk), settings)
+def small(settings=None, *, dimensions=2):
+    return small_scenario(dimensions=dimensions, settings=settings)
 
 
 def small_file(settings=None, name="small.toml", **options):
@@ -92,3 +82,15 @@ def assert_parameter_matters(offer, name, value, context):
         return [fingerprint(simulation)[key] for key in ("cell_type", "ecm_density", *simulation.metrics)]
 
     assert outcome(base) != outcome(base | {f"{table}.{name}": value})
+
+
+def component_needs(name):
+    """The parameters without which a bundled component would not act in a small scenario."""
+    return {
+        "diffusion": {"vessels_per_mm2": 20.0},
+        "obstacles": {"random_count": 3, "radius_mm": 0.04},
+        "resection": {"days": [7], "margin_mm": 0.03},
+        "radiotherapy": {"days": [2, 7]},
+        "drug": {"days": [2, 7]},
+        "settling": {"settling_rate": 0.1},
+    }.get(name, {})

@@ -1,4 +1,4 @@
-"""Simulate invasive tumor growth. These names are the public API; every module below this one is private.
+"""Simulate invasive tumor growth. These names and `stromata.testing` are the public API; all else is private.
 
 They are imported on first use, so that `stromata --help` starts at once.
 """
@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from stromata.descriptions import catalogue as catalogue
     from stromata.descriptions import describe as describe
+    from stromata.jobs import branch as branch
     from stromata.jobs import resume as resume
     from stromata.jobs import run as run
     from stromata.kernel.arrays import Array as Array
@@ -36,6 +37,7 @@ if TYPE_CHECKING:
     from stromata.runs.reading import Run as Run
     from stromata.runs.reading import Snapshot as Snapshot
     from stromata.runs.reading import open_run as open_run
+    from stromata.scaffold import new_plugin as new_plugin
     from stromata.studies.ensembles import ensemble as ensemble
     from stromata.studies.folder import Study as Study
     from stromata.studies.validation.validating import validate as validate
@@ -55,11 +57,12 @@ _MODULES = {
     "kernel.threads": ["parallel_map"],
     "kernel.world": ["Event", "World"],
     "runs.reading": ["Run", "Snapshot", "open_run"],
-    "jobs": ["resume", "run"],
+    "jobs": ["branch", "resume", "run"],
     "descriptions": ["catalogue", "describe"],
     "studies.ensembles": ["ensemble"],
     "studies.folder": ["Study"],
     "studies.validation.validating": ["validate"],
+    "scaffold": ["new_plugin"],
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
 __all__ = sorted(_HOMES)

@@ -1,4 +1,4 @@
-"""The main job: run a scenario into a folder, and draw it."""
+"""The main jobs: run, resume or branch into a folder, and draw it."""
 
 import shlex
 from collections.abc import Iterator, Mapping
@@ -11,6 +11,7 @@ from stromata.kernel.loading import load_scenario
 from stromata.kernel.simulation import ScenarioLike
 from stromata.kernel.threads import thread_limit
 from stromata.progress import task
+from stromata.runs.branching import arm_of, grow_arm
 from stromata.runs.days import saved_days
 from stromata.runs.files import locked
 from stromata.runs.folder import PICTURE, claimed, unused_folder
@@ -49,6 +50,31 @@ def resume(
     with thread_limit(threads), locked(folder), _resumable(folder):
         go_on(folder, settings or {})
         return _finish(folder, render)
+
+
+def branch(
+    folder: str | Path,
+    day: int,
+    out: str | Path,
+    scenario: ScenarioLike | None = None,
+    settings: Mapping[str, Any] | None = None,
+    *,
+    threads: int | None = None,
+    render: bool = True,
+    force: bool = False,
+) -> Run:
+    """Go on from a saved day into a new folder, under another scenario or with changed `settings`.
+
+    Rules, metrics, the nutrient's parameters, the seed and the length may differ. New rules are set up on that day.
+    """
+    parent, out = Run(folder), Path(out)
+    if out.resolve() == parent.folder.resolve():
+        raise InputError(f"a branch needs a folder of its own, not {out}")
+    with thread_limit(threads):
+        simulation = arm_of(parent, day, scenario, settings or {})
+        with claimed(out, force=force), _resumable(out):
+            grow_arm(simulation, parent, out)
+            return _finish(out, render)
 
 
 @contextmanager

@@ -13,7 +13,7 @@ from support import assert_same_run, small, small_file, stromata_process, write_
 
 
 def run(scenario, out, **options):
-    building._last.clear()
+    building.forget_lattice()
     return stromata.run(scenario, out, render=False, **options)
 
 

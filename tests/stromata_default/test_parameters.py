@@ -20,6 +20,8 @@ CHANGES = {
         "fate_by_depth": False,
         "beaten_mother": "waits",
         "softness_weight": 0.0,
+        "centroid_of": "own-mass",
+        "quiescence_is_final": False,
     },
     "invasion": {
         "mutation_rate": 0.5,
@@ -41,6 +43,8 @@ CHANGES = {
 CONTEXT = {
     "aspect": {"geometry.region": "box", "geometry.aspect": [1.0]},
     "dimensions": {"geometry.size_mm": 0.3},
+    "centroid_of": {"rules.growth.necrosis_coefficient": 0.2, "rules.invasion.mutation_rate": 0.6},
+    "quiescence_is_final": {"rules.invasion.mutation_rate": 0.6},
     "region": {"geometry.size_mm": 0.25},
     "walled_in": {"rules.invasion.degradation": 0.1},
 }

@@ -68,8 +68,8 @@ class SimpleRegion(Geometry):
             with np.errstate(divide="ignore"):
                 return ((1 - np.sign(heading) * start) / np.abs(heading)).min(axis=1)
         # The positive root of |start + t heading| = 1.
-        squared, along = np.einsum("ij,ij->i", heading, heading), np.einsum("ij,j->i", heading, start)
-        return (np.sqrt(np.maximum(along**2 + squared * (1 - (start**2).sum()), 0)) - along) / squared
+        squared, along = np.einsum("ij,ij->i", heading, heading), np.einsum("...j,...j", heading, start)
+        return (np.sqrt(np.maximum(along**2 + squared * (1 - (start**2).sum(axis=-1)), 0)) - along) / squared
 
 
 def _in_ellipsoid(points: Array, semi_axes: Array) -> Array:

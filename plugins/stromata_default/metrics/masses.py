@@ -1,4 +1,4 @@
-"""Find the primary tumor, its outline and the tips of its branches. The cost follows the pattern's size."""
+"""Find the primary tumor's holes, its outline and the tips of its branches. The cost follows the pattern's size."""
 
 from typing import NamedTuple
 
@@ -7,7 +7,7 @@ import numpy as np
 from stromata import Array, Lattice, compiled
 
 # What a site is to the pattern.
-NOTHING, BRANCH, UNSORTED, MASS, PRIMARY = range(5)
+NOTHING, BRANCH, MASS, PRIMARY = range(4)
 
 
 class Faces(NamedTuple):
@@ -22,32 +22,6 @@ def faces_of(lattice: Lattice) -> Faces:
     return Faces(
         lattice.neighbour_starts, lattice.neighbour_sites, lattice.face_areas, lattice.wall_areas, lattice.positions
     )
-
-
-@compiled
-def largest_mass(faces: Faces, bulk: Array, roles: Array) -> Array:
-    """Mark the bulk as MASS and its largest connected part as PRIMARY. Return that part."""
-    for site in bulk:
-        roles[site] = UNSORTED
-    queue, end, best_start, best_end = np.empty(len(bulk) + 1, np.int64), 0, 0, 0
-    for first in bulk:
-        if roles[first] != UNSORTED:
-            continue
-        start = visited = end
-        queue[end], roles[first] = first, MASS
-        end += 1
-        while visited < end:
-            for entry in range(faces.starts[queue[visited]], faces.starts[queue[visited] + 1]):
-                neighbour = faces.neighbours[entry]
-                if roles[neighbour] == UNSORTED:
-                    queue[end], roles[neighbour] = neighbour, MASS
-                    end += 1
-            visited += 1
-        if end - start > best_end - best_start:
-            best_start, best_end = start, end
-    for site in queue[best_start:best_end]:
-        roles[site] = PRIMARY
-    return bulk[roles[bulk] == PRIMARY]
 
 
 @compiled

@@ -42,12 +42,10 @@ class Morphology(Metric):
     )
 
     def measure(self, world: World) -> dict[str, float | None]:
-        bulk_types = [cell_type.name for cell_type in world.cell_types if cell_type.bulk]
-        bulk = world.cells(*bulk_types) if bulk_types else np.zeros(0, int)
         branches = world.cells("invasive") if "invasive" in world else np.zeros(0, int)
         if "degraded" in world:
             branches = np.concatenate([branches, np.flatnonzero(world["degraded"])])
-        shape = self.analyse(world.lattice, bulk, branches)
+        shape = self.analyse(world.lattice, world.bulk(), branches)
         return dict.fromkeys(self.columns) if shape is None else shape.values
 
     def analyse(self, lattice: Lattice, bulk: Array, branches: Array, cell_size: float | None = None) -> Shape | None:
@@ -58,8 +56,9 @@ class Morphology(Metric):
         if not len(bulk):
             return None
         faces, roles = masses.faces_of(lattice), np.zeros(len(lattice), np.uint8)
-        roles[branches] = masses.BRANCH
-        primary = masses.largest_mass(faces, bulk, roles)
+        groups = lattice.groups(bulk)
+        primary = bulk[groups == np.bincount(groups).argmax()]
+        roles[branches], roles[bulk], roles[primary] = masses.BRANCH, masses.MASS, masses.PRIMARY
         surface = masses.surface_sites(faces, primary, roles, masses.PRIMARY)
         holes = masses.fill_holes(faces, surface, roles, lattice.positions[surface].mean(axis=0))
         primary = np.concatenate([primary, holes])

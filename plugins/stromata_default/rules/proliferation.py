@@ -33,6 +33,10 @@ class Proliferation(Rule):
     softness_weight: float = parameter(
         8.0, unit="spacings", minimum=0, help="The daughter's site minimises its distance plus this times its ρ"
     )
+    centroid_of: Literal["all-masses", "own-mass"] = parameter(
+        "all-masses", help="Whose centroid r, Lt and Lmax start from. Separate masses need their own"
+    )
+    quiescence_is_final: bool = parameter(True, help="False lets a quiescent cell within δp of the edge divide again")
 
     def fate(self, world: World) -> None:
         if not self.fate_by_depth:
@@ -44,8 +48,14 @@ class Proliferation(Rule):
         nearest, depth = world.nearest_edge(living)
         quiescent = world.is_type(living, "quiescent")
         dimensions = world.lattice.dimensions
-        scale = world.lattice.distance(nearest, world.centroid()) ** ((dimensions - 1) / dimensions)
+        if self.centroid_of == "own-mass":
+            reach = np.linalg.norm(world.lattice.positions[nearest] - _own_centroids(world, living), axis=1)
+        else:
+            reach = world.lattice.distance(nearest, world.centroid())
+        scale = reach ** ((dimensions - 1) / dimensions)
         rim = np.maximum(self.rim_coefficient * scale, self.least_rim_spacings * world.lattice.spacing)
+        if not self.quiescence_is_final:
+            world.convert(living[quiescent & (depth <= rim)], "proliferative")
         world.convert(living[quiescent & (depth > self.necrosis_coefficient * scale)], "necrotic")
         world.convert(living[~quiescent & (depth > rim)], "quiescent")
 
@@ -87,12 +97,33 @@ class Proliferation(Rule):
         )
 
     def _probability(self, world: World, mothers: Array, targets: Array) -> Array:
-        lattice, centroid, edge = world.lattice, world.centroid(), world.edge()
-        outward, length = lattice.positions[edge] - centroid, lattice.distance(edge, centroid)
-        outward[length == 0, 0], length[length == 0] = 1, 1
-        furthest = np.maximum(world.geometry.boundary_distance(centroid, outward / length[:, None]), lattice.spacing)
-        room = np.maximum(1 - lattice.distance(mothers, centroid) / furthest[_edge_slots(world, edge)[targets]], 0)
+        lattice = world.lattice
+        if self.centroid_of == "own-mass":
+            centroids = _own_centroids(world, mothers)
+            radius = np.linalg.norm(lattice.positions[mothers] - centroids, axis=1)
+            furthest = _lmax(world, centroids, targets)
+        else:
+            centroid, edge = world.centroid(), world.edge()
+            radius = lattice.distance(mothers, centroid)
+            furthest = _lmax(world, centroid, edge)[_edge_slots(world, edge)[targets]]
+        room = np.maximum(1 - radius / furthest, 0)
         return self.division_probability / 2 * (room + 1 - world["ecm_density", targets])
+
+
+def _lmax(world: World, origin: Array, sites: Array) -> Array:
+    """Return the distance from the origin to the region's boundary, in the direction of each site."""
+    outward = world.lattice.positions.take(sites, axis=0) - origin
+    length = np.sqrt(np.einsum("ij,ij->i", outward, outward))
+    if not length.all():
+        outward[length == 0, 0], length[length == 0] = 1, 1
+    return np.maximum(world.geometry.boundary_distance(origin, outward / length[:, None]), world.lattice.spacing)
+
+
+def _own_centroids(world: World, cells: Array) -> Array:
+    bulk = world.bulk()
+    masses = world.lattice.groups(bulk)
+    sums = np.column_stack([np.bincount(masses, axis) for axis in world.lattice.positions[bulk].T])
+    return (sums / np.bincount(masses)[:, None])[masses[np.searchsorted(bulk, cells)]]
 
 
 def _edge_slots(world: World, edge: Array) -> Array:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 import cyclopts
 
 import stromata
-from stromata.cli import check, describe, ensemble, init, listing, resume, run, validate
+from stromata.cli import branch, check, describe, ensemble, init, listing, new_plugin, resume, run, validate
 from stromata.kernel.errors import InputError, StromataError
 
 BAD_INPUT, FAILURE = 2, 1
@@ -23,12 +23,14 @@ app = cyclopts.App(
 _COMMANDS: list[Callable[..., None]] = [
     run.run,
     resume.resume,
+    branch.branch,
     listing.list_,
     describe.describe,
     check.check,
     init.init,
     ensemble.ensemble,
     validate.validate,
+    new_plugin.new_plugin,
 ]
 for _order, _command in enumerate(_COMMANDS):
     app.command(_command, sort_key=_order)

@@ -26,12 +26,16 @@ def build_lattice(choice: Choice, seed: int) -> Lattice:
     key = (type(geometry), repr(geometry), seed, *files)
     lattice = _last.get(key)
     if lattice is None:
-        _last.clear()
+        forget_lattice()
         with blaming(choice, "Before day 0"):
             lattice = _new_lattice(geometry, seed)
         if len(lattice) <= MOST_SITES_KEPT:
             _last[key] = lattice
     return lattice
+
+
+def forget_lattice() -> None:
+    _last.clear()
 
 
 def _new_lattice(geometry: Geometry, seed: int) -> Lattice:

@@ -68,16 +68,18 @@ class Geometry(Component):
         return math.prod(float(width) / (self.spacing_um / 1000) for width in high - low)
 
     def boundary_distance(self, origin: Array, directions: Array) -> Array:
-        """Return the distance from a point to where the region first ends, along each unit direction.
+        """Return the distance from `origin` to where the region first ends, along each unit direction.
 
+        `origin` is one point, or one for each direction.
         By default rays advance a spacing at a time, then bisect. Override it where there is a formula.
         """
         step = self.spacing_um / 1000
         low, high = self.box()
+        origins = np.broadcast_to(origin, directions.shape)
         reached, going = np.zeros(len(directions)), np.arange(len(directions))
 
         def within(rays: Array, distance: Array) -> Array:
-            points = origin + distance[:, None] * directions[rays]
+            points = origins[rays] + distance[:, None] * directions[rays]
             return self.contains(points) & ((points >= low) & (points <= high)).all(axis=1)
 
         for _ in range(int(np.linalg.norm(high - low) / step) + 1):

@@ -108,10 +108,14 @@ class Schedule:
         return probability
 
     def add_biases(self, event: str, cells: Array, options: Array, scores: Array) -> None:
-        for choice, method, world in self.reactions.get(f"bias_{event}", ()) if len(cells) else ():
+        calls = self.reactions.get(f"bias_{event}")
+        if not calls or not len(still_open := np.flatnonzero(scores > -np.inf)):
+            return
+        told = Event(read_only(cells[still_open]), read_only(options[still_open]))
+        for choice, method, world in calls:
             with blaming(choice, self._when()):
-                bias = method(world, Event(read_only(cells), read_only(options)))
-                scores += checked_numbers(bias, cells.shape, f"the score from bias_{event}", low=-np.inf)
+                bias = checked_numbers(method(world, told), still_open.shape, f"the score from bias_{event}", -np.inf)
+            scores[still_open] += bias
 
     def announce(self, event: str, cells: Array, targets: Array) -> None:
         for choice, method, world in self.reactions.get(f"after_{event}", ()) if len(cells) else ():

@@ -48,13 +48,13 @@ class World:
     "name" in world                 whether a field or cell type exists
     """
 
-    def __init__(self, schedule: Schedule, choice: Choice | None) -> None:
+    def __init__(self, schedule: Schedule, choice: Choice | None, *, may_write: bool = False) -> None:
         self._schedule, self._state, self._choice = schedule, schedule.state, choice
         self.lattice: Lattice = schedule.state.lattice
         self.geometry: Geometry = schedule.geometry
         self.step_days: float = 1 / schedule.steps_per_day
         self.cell_types: tuple[CellType, ...] = schedule.state.cell_types
-        self._may_write = choice is not None and isinstance(choice.component, Rule)
+        self._may_write = may_write or (choice is not None and isinstance(choice.component, Rule))
         declared = set(self._state.arrays)
         if choice is not None:
             component = choice.component
@@ -121,6 +121,11 @@ class World:
     def cells(self, *types: str) -> Array:
         """Return the cells of these types, or of any type, in ascending order."""
         return self._state.cells(types)
+
+    def bulk(self) -> Array:
+        """Return the cells that make up the tumor's mass, in ascending order."""
+        names = [cell_type.name for cell_type in self.cell_types if cell_type.bulk]
+        return self.cells(*names) if names else np.zeros(0, np.int64)
 
     def is_type(self, sites: ArrayLike, *types: str) -> Array:
         """Return whether each site holds a cell of one of these types, or of any type."""
@@ -233,7 +238,7 @@ class World:
 
     def _pairs(self, cells: ArrayLike, targets: ArrayLike, event: str | None = None) -> tuple[Array, Array]:
         self._check_may_write()
-        if event is not None and event not in getattr(self._choice and self._choice.component, "proposes", ()):
+        if event and self._choice and event not in getattr(self._choice.component, "proposes", ()):
             raise ValueError(f"it proposes the undeclared event '{event}'; add the name to its `proposes`")
         cells, targets = self._sites(cells), self._sites(targets)
         if len(cells) != len(targets):

@@ -48,13 +48,16 @@ class Colouring:
 
     def __init__(self, run: Run, look: Look, days: Sequence[int]) -> None:
         self._run, self._look = run, look
-        self._marks = [field for field in run.fields if field.colour and field.on == "site"]
+        self.marks = [field for field in run.fields if field.colour and field.on == "site"]
         self.colours = {cell_type.name: cell_type.colour for cell_type in run.cell_types}
-        self.colours |= {mark.name: str(mark.colour) for mark in self._marks}
+        self.colours |= {mark.name: str(mark.colour) for mark in self.marks}
         if look.palette == "colour-blind":
             spares = itertools.cycle(SAFE_SPARES)
             self.colours = {name: SAFE.get(name) or next(spares) for name in self.colours}
         self.names = list(self.colours)
+        self._unseen = {
+            mark.name for mark in self.marks if not any(run.snapshot(day)[mark.name].any() for day in days[::-1])
+        }
         self.field = next((field for field in run.fields if field.name == look.field), None)
         self.scale = Scale("ECM density", ECM_SHADES, Normalize(0, 1)) if look.shade_ecm else None
         if self.field:
@@ -77,7 +80,7 @@ class Colouring:
 
     def kinds(self, snapshot: Snapshot) -> Array:
         kinds = snapshot[CELL_TYPE].astype(np.uint16)
-        for mark in self._marks:
+        for mark in self.marks:
             kinds[(kinds == 0) & (snapshot[mark.name] != 0)] = 1 + self.names.index(mark.name)
         return kinds
 
@@ -95,7 +98,11 @@ class Colouring:
         return colours
 
     def legend(self, *, flat: bool, outside: bool) -> dict[str, str]:
-        entries = {} if self.field else {_label(name): colour for name, colour in self.colours.items()}
+        entries = (
+            {}
+            if self.field
+            else {_label(name): colour for name, colour in self.colours.items() if name not in self._unseen}
+        )
         if flat and not self.scale:
             entries["ECM"] = ECM
         return entries | ({"outside": OUTSIDE} if outside else {})

@@ -61,10 +61,11 @@ class Scene:
         whole = float((high - low)[axes].max() / 2)
         for day in days if self.look.frame == "tumor" else ():
             snapshot = self.run.snapshot(day)
-            pattern = [
-                self._bulk(snapshot),
-                *([snapshot.cells("invasive")] if "invasive" in self.colouring.names else []),
+            invasive = [snapshot.cells("invasive")] if "invasive" in self.colouring.names else []
+            traces = [
+                np.flatnonzero(snapshot[mark.name]) for mark in self.colouring.marks if mark.under_cell is not None
             ]
+            pattern = [self._bulk(snapshot), *invasive, *traces]
             offsets = (lattice.positions[np.concatenate(pattern)] - self.tumor_centre)[:, axes]
             reach = max(reach, np.linalg.norm(offsets, np.inf if self.flat else 2, axis=1).max(initial=0))
         half_width = max((reach + 2 * lattice.spacing) * MARGIN, LEAST_FRAME_SPACINGS * lattice.spacing)

@@ -88,6 +88,10 @@ class Lattice:
             raise ValueError(f"expected a point with {self.dimensions} coordinates, got shape {point.shape}")
         return _distances(self.positions, site_numbers(sites, len(self)), point)
 
+    def groups(self, sites: ArrayLike) -> Array:
+        """Number the connected groups that these sites form from 0, and return each site's number."""
+        return _groups(self.neighbour_starts, self.neighbour_sites, site_numbers(sites, len(self)))
+
     def nearest(self, sites: ArrayLike, targets: ArrayLike) -> tuple[Array, Array]:
         """For each site, return the nearest of the target sites and its distance: (-1, inf) if there is none."""
         sites, targets = site_numbers(sites, len(self)), site_numbers(targets, len(self))
@@ -141,3 +145,27 @@ def _distances(positions: Array, sites: Array, point: Array) -> Array:
             squared += (positions[site, 2] - point[2]) ** 2
         distances[index] = np.sqrt(squared)
     return distances
+
+
+@compiled
+def _groups(starts: Array, neighbours: Array, sites: Array) -> Array:
+    waiting = -1
+    marks = np.zeros(len(starts), np.int32)  # Untouched pages cost nothing.
+    for site in sites:
+        marks[site] = waiting
+    queue, groups = np.empty(len(sites) + 1, np.int64), 0
+    for first in sites:
+        if marks[first] != waiting:
+            continue
+        groups += 1
+        queue[0], marks[first], visited, end = first, groups, 0, 1
+        while visited < end:
+            for entry in range(starts[queue[visited]], starts[queue[visited] + 1]):
+                if marks[neighbours[entry]] == waiting:
+                    queue[end], marks[neighbours[entry]] = neighbours[entry], groups
+                    end += 1
+            visited += 1
+    labels = np.empty(len(sites), np.int64)
+    for index, site in enumerate(sites):
+        labels[index] = marks[site] - 1
+    return labels

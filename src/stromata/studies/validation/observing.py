@@ -43,7 +43,7 @@ def observe(scenario: Scenario) -> Result:
         if run.days >= 50
         else np.arange(run.days * run.steps_per_day + 1) / run.steps_per_day
     )
-    rows = [_observations(simulation.run(day)) for day in times]
+    rows = [_observations(simulation.run(day)) for day in times.tolist()]
     return pack_metrics({column: np.array([row[column] for row in rows], float) for column in rows[0]})
 
 

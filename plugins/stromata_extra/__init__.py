@@ -1,0 +1,36 @@
+"""Components that go beyond the paper. Heavy libraries are imported only when a component runs."""
+
+import stromata
+from stromata_extra.ecm.correlated import CorrelatedRandom
+from stromata_extra.nutrient.diffusion import Diffusion
+from stromata_extra.rules.nutrient_fate import NutrientFate
+from stromata_extra.rules.settling import Settling
+from stromata_extra.rules.stress_invasion import StressInvasion
+from stromata_extra.rules.stroma import Fibroblasts, Obstacles
+from stromata_extra.rules.treatment import Drug, Radiotherapy, Resection
+
+__all__: list[str] = []
+
+
+@stromata.hookimpl
+def stromata_ecm_fields() -> dict[str, type[stromata.EcmField]]:
+    return {"correlated-random": CorrelatedRandom}
+
+
+@stromata.hookimpl
+def stromata_nutrient_models() -> dict[str, type[stromata.NutrientModel]]:
+    return {"diffusion": Diffusion}
+
+
+@stromata.hookimpl
+def stromata_phenotype_rules() -> dict[str, type[stromata.Rule]]:
+    return {
+        "stress-invasion": StressInvasion,
+        "nutrient-fate": NutrientFate,
+        "fibroblasts": Fibroblasts,
+        "obstacles": Obstacles,
+        "resection": Resection,
+        "radiotherapy": Radiotherapy,
+        "drug": Drug,
+        "settling": Settling,
+    }

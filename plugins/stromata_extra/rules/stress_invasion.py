@@ -1,0 +1,43 @@
+"""Invasion that stiff ECM sets off, as the paper proposes."""
+
+import attrs
+import numpy as np
+
+from stromata import Array, Event, Field, Rule, World, parameter
+
+
+@attrs.frozen
+class StressInvasion(Rule):
+    """A surface cell whose division is held back by stiff ECM leaves the tumor, and seeks soft ECM.
+
+    ECM of density ρ cuts the chance of dividing by the share ρ / (2 - r / Lmax). A cell leaves with a daily
+    probability that rises from 0, where the cut is `threshold`, to `escape_rate`, where it is 1.
+    """
+
+    needs = ("ecm_density", "proliferative", "invasive")
+    provides = (Field("stressed", on="cell", dtype="bool", inherited=False, help="Set moving by stress"),)
+    proposes = ("escape",)
+
+    threshold: float = parameter(0.1, minimum=0, maximum=0.99, help="The cut that a cell puts up with")
+    escape_rate: float = parameter(0.1, unit="1/day", minimum=0, maximum=1, help="Chance of leaving at a full cut")
+    soft_preference: float = parameter(2.0, minimum=0, help="Weight of soft ECM in a move, beside the nutrient's 1")
+
+    def fate(self, world: World) -> None:
+        lattice, centroid = world.lattice, world.centroid()
+        sites, cells = lattice.neighbours(world.edge())
+        # A cell with fewer bulk neighbours is all the tumor there is to leave.
+        at_surface = world.is_type(cells, "proliferative") & (world.bulk_contacts(cells) >= 2)
+        cells, which = np.unique(cells[at_surface], return_inverse=True)
+        density = np.bincount(which, world["ecm_density", sites[at_surface]]) / np.bincount(which)
+        radius = np.maximum(lattice.distance(cells, centroid), 1e-9)
+        l_max = world.geometry.boundary_distance(centroid, (lattice.positions[cells] - centroid) / radius[:, None])
+        cut = density / (2 - radius / np.maximum(l_max, radius))
+        chance = self.escape_rate * np.maximum(cut - self.threshold, 0) / (1 - self.threshold)
+        leaving = cells[world.decide("escape", cells, chance)]
+        world.convert(leaving, "invasive")
+        world["stressed", leaving] = True
+
+    def bias_move(self, world: World, event: Event) -> Array:
+        # A target is cleared already; what counts is the ECM that lies beyond it.
+        beyond = world.lattice.neighbour_mean(world["ecm_density"], event.targets)
+        return -self.soft_preference * world["stressed", event.cells] * beyond

@@ -1,0 +1,79 @@
+"""What else lives and stands in the tissue."""
+
+import attrs
+import numpy as np
+
+from stromata import CellType, Geometry, Rule, World, parameter
+
+
+@attrs.frozen
+class Fibroblasts(Rule):
+    """Cells that wander through the ECM and lay more of it down around them.
+
+    A fibroblast slips between fibres: the ECM of the site that it enters goes to the site that it leaves.
+    """
+
+    needs = ("ecm_density",)
+    wants = ("degraded",)
+    provides = (CellType("fibroblast", "#a040c0"),)
+    proposes = ("crawl",)
+
+    share: float = parameter(0.01, minimum=0, maximum=1, help="Of the free sites that start with one")
+    deposition: float = parameter(0.05, unit="1/day", minimum=0, maximum=1, help="Density added to each neighbour")
+    crawl_rate: float = parameter(
+        0.5, unit="1/day", minimum=0, maximum=1, help="Chance of a move to a random neighbour"
+    )
+    active_within_mm: float | None = parameter(
+        None, unit="mm", minimum=0, help="If set, only those this near the tumor's edge lay down ECM"
+    )
+
+    def setup(self, world: World) -> None:
+        chosen = world.random("places").random(len(world.lattice)) < self.share
+        world.place(chosen, "fibroblast")
+
+    def environment(self, world: World) -> None:
+        cells = world.cells("fibroblast")
+        if self.active_within_mm is not None:
+            cells = cells[world.nearest_edge(cells)[1] <= self.active_within_mm]
+        around = world.lattice.neighbours(cells)[1]
+        sites, layers = np.unique(around[world.is_free(around)], return_counts=True)
+        laid = layers * self.deposition * world.step_days
+        world["ecm_density", sites] = np.minimum(world["ecm_density", sites] + laid, 1)
+        if "degraded" in world and self.deposition:
+            world["degraded", sites] = False
+
+    def migration(self, world: World) -> None:
+        cells = world.cells("fibroblast")
+        cells, sites = world.lattice.neighbours(cells[world.decide("crawl", cells, self.crawl_rate)])
+        score = np.where(world.is_free(sites), world.random("direction").random(len(sites)), -np.inf)
+        cells, targets = world.choose("crawl", cells, sites, score)
+        displaced = world["ecm_density", targets]
+        moved = world.move(cells, targets)
+        world["ecm_density", cells[moved]] = displaced[moved]
+
+
+@attrs.frozen
+class Obstacles(Rule):
+    """Discs or balls, of bone or duct wall say, that no cell can enter. Nutrient still passes through them."""
+
+    provides = (CellType("obstacle", "#5a4a3a", living=False),)
+    order = -10  # Placed before other rules put cells on their sites.
+
+    radius_mm: float = parameter(0.15, unit="mm", above=0, help="Of each")
+    centres_mm: tuple[tuple[float, ...], ...] = parameter((), unit="mm", help="Of those placed by hand")
+    random_count: int = parameter(0, minimum=0, maximum=100_000, help="Of those placed at random, clear of the tumor")
+
+    def check(self, geometry: Geometry) -> None:
+        if any(len(centre) != geometry.dimensions for centre in self.centres_mm):
+            raise ValueError(f"each of centres_mm must have {geometry.dimensions} coordinates")
+        if not (self.centres_mm or self.random_count):
+            raise ValueError("there are no obstacles; set centres_mm or random_count")
+
+    def setup(self, world: World) -> None:
+        lattice, sites = world.lattice, np.flatnonzero(world.lattice.inside)
+        for centre in self.centres_mm:
+            world.place(sites[lattice.distance(sites, centre) <= self.radius_mm], "obstacle")
+        clear = sites[lattice.nearest(sites, world.bulk())[1] > 2 * self.radius_mm]
+        if self.random_count and len(clear):
+            centres = np.sort(world.random("places").choice(clear, self.random_count))
+            world.place(sites[lattice.nearest(sites, centres)[1] <= self.radius_mm], "obstacle")

@@ -1,0 +1,172 @@
+"""For plugin authors: small worlds, and the checks that every component should pass."""
+
+import os
+import pickle
+import random
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from stromata.jobs import run
+from stromata.kernel.building import forget_lattice
+from stromata.kernel.errors import InputError, StromataError, suggestion
+from stromata.kernel.layers import bundled_scenarios
+from stromata.kernel.loading import GROUP_TABLES, load_scenario
+from stromata.kernel.registry import Registry, local_plugin
+from stromata.kernel.scenario import Scenario, choices_of
+from stromata.kernel.simulation import Simulation
+from stromata.kernel.world import World
+from stromata.runs.reading import Run
+
+__all__ = ["check_component", "small_scenario", "small_world"]
+
+DAYS, RESUME_DAY = 12, 5
+# Thin layers and frequent mutants, so that every cell type appears within a few days.
+_SMALL = {
+    2: {"size_mm": 1.2, "cells": 150, "necrosis_coefficient": 0.2, "rim_coefficient": 0.13},
+    3: {"size_mm": 0.42, "cells": 600, "necrosis_coefficient": 0.3, "rim_coefficient": 0.2},
+}
+_RESUME = """
+import sys, stromata
+for folder in sys.argv[2:]:
+    stromata.resume(folder, {"run.days": int(sys.argv[1])}, render=False)
+"""
+
+Settings = Mapping[str, Any] | None
+
+
+def small_scenario(
+    component: str | None = None,
+    parameters: Settings = None,
+    *,
+    dimensions: int = 2,
+    plugins: Iterable[str | Path] = (),
+    settings: Settings = None,
+) -> Scenario:
+    """Return the paper's model on about 10,000 sites for 12 days, with the named component put in.
+
+    A rule or metric is added; a geometry, ECM, nutrient or tumor takes the place of the paper's.
+    `plugins` are local files to load, and `settings` override any dotted key.
+    """
+    if dimensions not in _SMALL:
+        raise InputError(f"dimensions must be 2 or 3, not {dimensions}")
+    files, size = [str(Path(path).resolve()) for path in plugins], _SMALL[dimensions]
+    shrunk = {
+        "plugins": files,
+        "run": {"days": DAYS, "save_every_days": RESUME_DAY},
+        "geometry": {"dimensions": dimensions, "size_mm": size["size_mm"]},
+        "tumor.cells": size["cells"],
+        "rules.growth": {name: size[name] for name in ("necrosis_coefficient", "rim_coefficient")},
+        "rules.invasion.mutation_rate": 0.2,
+    }
+    base = load_scenario(bundled_scenarios()["motility-3"], shrunk)
+    added = {_table_for(component, base, files): {"use": component, **(parameters or {})}} if component else {}
+    return load_scenario(base, {**added, **(settings or {})})
+
+
+def _table_for(component: str, base: Scenario, files: list[str]) -> str:
+    registry = Registry(local_plugin(Path(file)) for file in files)
+    kinds = [offer.kind for offer in registry.offers if component in (offer.name, offer.full_name)]
+    if not kinds:
+        broken = "".join(
+            f" Plugin '{each.name}' failed to load: {each.fault}." for each in registry.plugins if each.fault
+        )
+        hint = suggestion(component, {offer.name for offer in registry.offers})
+        raise InputError(
+            f"no plugin offers '{component}'. Is it installed, or its file in `plugins`? Or {hint}{broken}"
+        )
+    present = [choice.table for choice in choices_of(base) if component in (choice.offer.name, choice.offer.full_name)]
+    return present[0] if present else f"{kinds[0]}.tested" if kinds[0] in GROUP_TABLES else kinds[0]
+
+
+def small_world(scenario: Scenario | None = None, *, day: float = 0) -> World:
+    """Return a world, run up to a day, that a test may change freely and pass to a component's methods."""
+    simulation = Simulation(scenario or small_scenario()).run(day)
+    return World(simulation._schedule, None, may_write=True)
+
+
+def check_component(
+    component: str,
+    parameters: Settings = None,
+    *,
+    dimensions: Iterable[int] = (2, 3),
+    plugins: Iterable[str | Path] = (),
+    settings: Settings = None,
+) -> None:
+    """Raise AssertionError, naming the check, unless the component:
+
+    - runs in each of `dimensions`, and uses no undeclared field;
+    - leaves the global random state of NumPy and of Python alone;
+    - gives the same result twice from one seed;
+    - gives that result too when the run is resumed in a new process.
+
+    The arguments are those of `small_scenario`. Pick parameters that make it act between days 0 and 12.
+    """
+    plugins = list(plugins)
+    with tempfile.TemporaryDirectory() as scratch:
+        pairs = []
+        for dimension in dimensions:
+            with _check(component, f"runs in {dimension}D"):
+                scenario = small_scenario(
+                    component, parameters, dimensions=dimension, plugins=plugins, settings=settings
+                )
+                global_state = _global_random_state()
+                whole = _fresh_run(scenario, Path(scratch, f"whole-{dimension}"))
+            with _check(component, "no global random state"):
+                if _global_random_state() != global_state:
+                    raise StromataError('it draws from or seeds np.random or random; use world.random("purpose")')
+            with _check(component, "same seed, same result"):
+                _compare(
+                    whole, _fresh_run(scenario, Path(scratch, f"again-{dimension}")), "use world.random for chance"
+                )
+                stopped = load_scenario(scenario, {"run.days": min(RESUME_DAY, scenario.run.days)})
+                pairs.append((whole, _fresh_run(stopped, Path(scratch, f"part-{dimension}")).folder))
+        with _check(component, "resumes in a new process"):
+            command = [
+                sys.executable,
+                "-P",
+                "-c",
+                _RESUME,
+                str(pairs[0][0].days[-1]),
+                *(str(part) for _, part in pairs),
+            ]
+            environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
+            child = subprocess.run(command, capture_output=True, text=True, errors="replace", env=environment)
+            if child.returncode:
+                raise StromataError(child.stderr.strip()[-1000:])
+            for whole, part in pairs:
+                _compare(whole, Run(part), "keep all that changes in a declared Field")
+
+
+@contextmanager
+def _check(component: str, name: str) -> Iterator[None]:
+    try:
+        yield
+    except StromataError as error:
+        name = "no undeclared fields" if "undeclared field" in str(error) else name
+        raise AssertionError(f"'{component}' fails the check \"{name}\": {error}") from error
+
+
+def _fresh_run(scenario: Scenario, folder: Path) -> Run:
+    forget_lattice()
+    return run(scenario, folder, render=False)
+
+
+def _global_random_state() -> bytes:
+    return pickle.dumps((np.random.get_state(), random.getstate()))  # noqa: NPY002
+
+
+def _compare(first: Run, second: Run, advice: str) -> None:
+    def everything(saved: Run) -> dict[str, Any]:
+        return {"the lattice": saved.lattice.positions, **saved.snapshot()._arrays, **saved.metrics}
+
+    one, other = everything(first), everything(second)
+    for name in one:
+        if not np.array_equal(one[name], other[name], equal_nan=True):
+            raise StromataError(f"'{name}' differs on day {first.days[-1]}; {advice}")

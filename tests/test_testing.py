@@ -1,0 +1,30 @@
+import pytest
+
+from stromata.kernel.registry import Registry
+from stromata.testing import check_component
+from support import component_needs, write_plugin
+
+BUNDLED = sorted(offer.name for offer in Registry().offers if offer.plugin.bundled)
+
+
+@pytest.mark.parametrize("name", BUNDLED)
+def test_every_bundled_component_conforms(name):
+    assert check_component(name, component_needs(name)) is None
+
+
+FAULTS = {
+    "runs in 3D": "x, y = world.centroid()",
+    "no undeclared fields": "world['nutrient']",
+    "no global random state": "np.random.random()",
+    "same seed, same result": "world.remove(np.random.default_rng().choice(world.cells(), 5))",
+    "resumes in a new process": "seen = world.cached('seen', list); seen.append(1); world.remove(world.cells()[: len(seen)])",
+}
+
+
+@pytest.mark.parametrize("check", FAULTS)
+def test_a_faulty_component_fails_its_check(check):
+    plugin = write_plugin(
+        f"@attrs.frozen\nclass Mine(stromata.Rule):\n    def fate(self, world):\n        {FAULTS[check]}\n"
+    )
+    with pytest.raises(AssertionError, match=f'fails the check "{check}"'):
+        check_component("mine", plugins=[plugin])
