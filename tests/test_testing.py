@@ -17,7 +17,7 @@ FAULTS = {
     "no undeclared fields": "world['nutrient']",
     "no global random state": "np.random.random()",
     "same seed, same result": "world.remove(np.random.default_rng().choice(world.cells(), 5))",
-    "resumes in a new process": "seen = world.cached('seen', list); seen.append(1); world.remove(world.cells()[: len(seen)])",
+    "resumes in a new process": "log = world.cached('log', list); log += [1]; world.remove(world.cells()[:len(log)])",
 }
 
 

@@ -21,7 +21,8 @@ def test_an_unchanged_arm_equals_its_parent(small_run):
 
 def test_a_treated_arm_equals_a_run_treated_from_the_start_and_resumes(small_run, cli):
     Path("arm.toml").write_text(
-        f"extends = '{small_run.folder / 'scenario.toml'}'\n[rules.surgery]\nuse = 'resection'\ndays = [12]\nmargin_mm = 0.03"
+        f"extends = '{small_run.folder / 'scenario.toml'}'\n"
+        "[rules.surgery]\nuse = 'resection'\ndays = [12]\nmargin_mm = 0.03"
     )
     arguments = ["--day", 10, "--scenario", "arm.toml", "--out", "arm", "--set", "run.days=17", "--no-render"]
     assert cli("branch", small_run.folder, *arguments)[0] == 0

@@ -43,7 +43,7 @@ CHANGES = {
 CONTEXT = {
     "aspect": {"geometry.region": "box", "geometry.aspect": [1.0]},
     "dimensions": {"geometry.size_mm": 0.3},
-    "centroid_of": {"rules.growth.necrosis_coefficient": 0.2, "rules.invasion.mutation_rate": 0.6},
+    "centroid_of": {"rules.settling": {"use": "settling", "settling_rate": 0.3}},
     "quiescence_is_final": {"rules.invasion.mutation_rate": 0.6},
     "region": {"geometry.size_mm": 0.25},
     "walled_in": {"rules.invasion.degradation": 0.1},

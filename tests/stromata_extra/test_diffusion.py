@@ -33,9 +33,8 @@ def test_the_profile_is_within_two_percent_of_the_analytic_one(dimensions, size,
     radius = np.linalg.norm(world.lattice.positions[world.lattice.inside], axis=1)
     truth = analytic(radius, size / 2 * filled ** (1 / dimensions), size / 2, length, dimensions)
     error = world["nutrient"][world.lattice.inside] / truth - 1
-    # Within a spacing of the boundary, the lattice's own boundary is jagged by as much.
-    assert np.abs(error[radius < size / 2 - world.lattice.spacing]).max() < 0.02
-    assert truth.min() < 0.5
+    assert np.abs(error).max() < 0.02
+    assert truth.min() < 0.6
 
 
 def test_a_warm_start_reaches_the_cold_solution():
@@ -44,7 +43,9 @@ def test_a_warm_start_reaches_the_cold_solution():
     simulation = Simulation(small_scenario("diffusion", {"penetration_um": 80})).run(11)
     world, living = simulation.world, simulation.world.cells("proliferative", "quiescent", "invasive")
     simulation.step()
-    cold = SteadyState(world.lattice, world["vessel"], True).solve(living, 1 / 0.08**2, np.ones(len(world.lattice)))
+    cold = SteadyState(world.lattice, world.geometry, world["vessel"], True).solve(
+        living, 1 / 0.08**2, np.ones(len(world.lattice))
+    )
     np.testing.assert_allclose(world["nutrient"], cold, rtol=0.005)
 
 

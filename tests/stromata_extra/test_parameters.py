@@ -8,7 +8,7 @@ CHANGES = {
     "correlated-random": {"mean": 0.2, "deviation": 0.4, "length_um": 50.0},
     "diffusion": {"penetration_um": 50.0, "fed_by_boundary": False, "vessels_per_mm2": 30.0},
     "stress-invasion": {"threshold": 0.0, "escape_rate": 0.5, "soft_preference": 30.0},
-    "nutrient-fate": {"quiescent_below": 0.2, "necrotic_below": 0.05},
+    "nutrient-fate": {"quiescent_below": 0.16, "necrotic_below": 0.05},
     "fibroblasts": {"share": 0.05, "deposition": 0.3, "crawl_rate": 0.1, "active_within_mm": 0.1},
     "obstacles": {"radius_mm": 0.05, "centres_mm": [[0.3, 0.0]], "random_count": 9},
     "resection": {"days": [3], "margin_mm": 0.01, "least_visible_cells": 10_000, "cavity_density": 0.5},
@@ -27,4 +27,5 @@ CHANGES = {
 @pytest.mark.parametrize(("offer", "name"), parameters_of_plugin("stromata_extra"))
 def test_a_component_parameter_changes_the_result(offer, name):
     context = {f"TABLE.{key}": value for key, value in component_needs(offer.name).items()}
+    context["rules.growth.fate_by_depth"] = offer.name != "nutrient-fate"
     assert_parameter_matters(offer, name, CHANGES[offer.name][name], context)

@@ -4,6 +4,7 @@ import textwrap
 
 import numpy as np
 import pytest
+from scipy.stats import mannwhitneyu
 
 from stromata import Simulation
 from stromata.testing import small_scenario
@@ -23,14 +24,15 @@ def test_stiffer_ecm_drives_out_more_cells(dimensions):
 
 
 def test_stressed_cells_seek_soft_ecm():
-    def density_crossed(preference):
-        settings = NO_MUTATION | {"ecm": {"use": "sine", "wavelength_mm": 0.15}, "rules.invasion.uphill_only": False}
-        parameters = {"soft_preference": preference, "escape_rate": 0.5, "threshold": 0}
+    def density_crossed(preference, seed):
+        settings = NO_MUTATION | {"ecm": {"use": "sine", "wavelength_mm": 0.15}, "run.seed": seed}
+        parameters = {"soft_preference": preference, "escape_rate": 0.3, "threshold": 0}
         simulation = Simulation(small_scenario("stress-invasion", parameters, settings=settings))
         first = simulation.world["ecm_density"].copy()
-        return np.mean([first[simulation.run(day).world.cells("invasive")].mean() for day in range(4, 13)])
+        return np.concatenate([first[simulation.run(day).world.cells("invasive")] for day in range(8, 20)]).mean()
 
-    assert density_crossed(10) < 0.8 * density_crossed(0)
+    choosy, indifferent = ([density_crossed(preference, seed) for seed in range(6)] for preference in (10, 0))
+    assert mannwhitneyu(choosy, indifferent, alternative="less").pvalue < 0.01
 
 
 def test_its_logic_is_at_most_30_lines():

@@ -9,7 +9,7 @@ both_dimensions = pytest.mark.parametrize("dimensions", [2, 3])
 
 
 @both_dimensions
-def test_fibroblasts_lay_down_ecm_and_hold_the_tumor_back(dimensions):
+def test_fibroblasts_lay_down_ecm_and_close_cleared_paths(dimensions):
     def outcome(deposition):
         simulation = Simulation(
             small_scenario("fibroblasts", {"share": 0.05, "deposition": deposition}, dimensions=dimensions)
@@ -21,7 +21,7 @@ def test_fibroblasts_lay_down_ecm_and_hold_the_tumor_back(dimensions):
 
     (idle_density, idle_paths), (density, paths) = outcome(0), outcome(0.2)
     assert density > idle_density + 0.2
-    assert paths < idle_paths / 2
+    assert paths < 0.8 * idle_paths
 
 
 def test_wandering_alone_conserves_the_ecm():

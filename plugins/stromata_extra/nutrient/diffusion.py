@@ -36,7 +36,9 @@ class Diffusion(NutrientModel):
         world["nutrient"] = self._solve(world, world["nutrient"])
 
     def _solve(self, world: World, guess: Array) -> Array:
-        solver = world.cached("solver", lambda: SteadyState(world.lattice, world["vessel"], self.fed_by_boundary))
+        solver = world.cached(
+            "solver", lambda: SteadyState(world.lattice, world.geometry, world["vessel"], self.fed_by_boundary)
+        )
         living = [cell_type.name for cell_type in world.cell_types if cell_type.living]
         consumers = world.cells(*living) if living else np.zeros(0, int)
         return solver.solve(consumers, (1000 / self.penetration_um) ** 2, guess)

@@ -2,17 +2,18 @@
 
 import numpy as np
 
-from stromata import Array, Lattice
+from stromata import Array, Geometry, Lattice
 
 # Of the residual, relative to the uptake at c = 1.
 TOLERANCE = 1e-3
 MOST_ITERATIONS = 2000
+BISECTIONS = 6
 
 
 class SteadyState:
     """The unknown is the deficit 1 - c, which is 0 at every source."""
 
-    def __init__(self, lattice: Lattice, sources: Array, fed_by_boundary: bool) -> None:
+    def __init__(self, lattice: Lattice, geometry: Geometry, sources: Array, fed_by_boundary: bool) -> None:
         import pyamg
         from scipy import sparse
         from threadpoolctl import ThreadpoolController
@@ -22,8 +23,9 @@ class SteadyState:
         self._row[self._sites] = np.arange(len(self._sites))
         own, other = lattice.neighbours(np.arange(len(lattice)))
         conductance = lattice.face_areas / np.linalg.norm(lattice.positions[own] - lattice.positions[other], axis=1)
-        # The boundary is the face itself, half way to the site beyond it.
-        conductance[~lattice.inside[other]] *= 2 * fed_by_boundary
+        leaving = np.flatnonzero(lattice.inside[own] & ~lattice.inside[other])
+        inner, outer = lattice.positions[own[leaving]], lattice.positions[other[leaving]]
+        conductance[leaving] *= fed_by_boundary / _share_inside(geometry, inner, outer)
         to_wall = np.minimum(lattice.positions - lattice.box[0], lattice.box[1] - lattice.positions).min(axis=1)
         through_wall = fed_by_boundary * lattice.wall_areas / np.maximum(to_wall, lattice.spacing / 100)
         outflow = (np.bincount(own, conductance, len(lattice)) + through_wall)[self._sites]
@@ -64,3 +66,11 @@ class SteadyState:
             raise ValueError("the nutrient's solver did not converge; penetration_um may be far below the spacing")
         concentration[self._sites] = np.clip(1 - deficit, 0, 1)
         return concentration
+
+
+def _share_inside(geometry: Geometry, inner: Array, outer: Array) -> Array:
+    """Return how far along each link the region ends. Fixing c there, not at the face, keeps the boundary smooth."""
+    share = np.full(len(inner), 0.5)
+    for halving in range(2, 2 + BISECTIONS):
+        share += np.where(geometry.contains(inner + share[:, None] * (outer - inner)), 1, -1) / 2**halving
+    return share

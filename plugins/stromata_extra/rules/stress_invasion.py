@@ -38,6 +38,8 @@ class StressInvasion(Rule):
         world["stressed", leaving] = True
 
     def bias_move(self, world: World, event: Event) -> Array:
-        # A target is cleared already; what counts is the ECM that lies beyond it.
-        beyond = world.lattice.neighbour_mean(world["ecm_density"], event.targets)
+        # A target is cleared already; what counts is the ECM that still stands around it.
+        around = world["ecm_density", world.lattice.neighbours(event.targets)[1]]
+        option = np.repeat(np.arange(len(event.targets)), world.lattice.neighbour_counts(event.targets))
+        beyond = np.bincount(option, around) / np.maximum(np.bincount(option, around > 0), 1)
         return -self.soft_preference * world["stressed", event.cells] * beyond
