@@ -1,12 +1,13 @@
 """A growth region with a formula: a ball, an ellipsoid or a box, centred on the origin."""
 
+import functools
 import math
 from typing import Literal
 
 import attrs
 import numpy as np
 
-from stromata import Array, Geometry, parameter
+from stromata import Array, Geometry, compiled, parameter
 
 # In spacings: the sites kept around a 3D region, so that every site in it has its true cell.
 RIND = 3.0
@@ -36,7 +37,7 @@ class SimpleRegion(Geometry):
     def spacing_mm(self) -> float:
         return self.spacing_um / 1000
 
-    @property
+    @functools.cached_property
     def half_widths(self) -> Array:
         return self.size_mm / 2 * np.array([1.0, *(self.aspect or [1.0] * (self.dimensions - 1))])
 
@@ -63,13 +64,29 @@ class SimpleRegion(Geometry):
         return super().site_count() * (min(math.pi / 6 * self._swelling**3, 1) if trimmed else 1)
 
     def boundary_distance(self, origin: Array, directions: Array) -> Array:
-        start, heading = origin / self.half_widths, directions / self.half_widths
         if self.region == "box":
             with np.errstate(divide="ignore"):
-                return ((1 - np.sign(heading) * start) / np.abs(heading)).min(axis=1)
-        # The positive root of |start + t heading| = 1.
-        squared, along = np.einsum("ij,ij->i", heading, heading), np.einsum("...j,...j", heading, start)
-        return (np.sqrt(np.maximum(along**2 + squared * (1 - (start**2).sum(axis=-1)), 0)) - along) / squared
+                return ((self.half_widths - np.sign(directions) * origin) / np.abs(directions)).min(axis=1)
+        origins, directions = (np.array(array, float, ndmin=2, order="C") for array in (origin, directions))
+        if directions.shape[1:] != (self.dimensions,) or origins.shape not in (directions.shape, (1, self.dimensions)):
+            raise ValueError(f"origin {origins.shape} and directions {directions.shape} have shapes that do not match")
+        return _ellipsoid_exits(origins, directions, self.half_widths)
+
+
+@compiled
+def _ellipsoid_exits(origins: Array, directions: Array, semi_axes: Array) -> Array:
+    """Return the positive root t of |(origin + t direction) / semi_axes| = 1."""
+    exits = np.empty(len(directions))
+    for ray in range(len(directions)):
+        squared = along = inside = 0.0
+        for axis in range(directions.shape[1]):
+            start, heading = (
+                origins[min(ray, len(origins) - 1), axis] / semi_axes[axis],
+                directions[ray, axis] / semi_axes[axis],
+            )
+            squared, along, inside = squared + heading**2, along + heading * start, inside + start**2
+        exits[ray] = (np.sqrt(max(along**2 + squared * (1 - inside), 0.0)) - along) / squared
+    return exits
 
 
 def _in_ellipsoid(points: Array, semi_axes: Array) -> Array:

@@ -1,5 +1,6 @@
 """Mutation, ECM degradation and migration."""
 
+import itertools
 from typing import Literal
 
 import attrs
@@ -51,14 +52,15 @@ class Invasion(Rule):
     def after_division(self, world: World, event: Event) -> None:
         daughters = event.targets[world.is_type(event.targets, "proliferative")]
         mutants = daughters[world.decide("mutation", daughters, self.mutation_rate, per_day=False)]
-        world.convert(mutants, "invasive")
-        world["newborn", mutants] = True
+        if len(mutants):
+            world.convert(mutants, "invasive")
+            world["newborn", mutants] = True
 
     def migration(self, world: World) -> None:
         cells = world.cells("invasive")
         if self.walled_in == "proliferates":
             owners, neighbours = world.lattice.neighbours(cells)
-            walled = ~np.isin(cells, owners[world.is_free(neighbours)]) & (world.bulk_contacts(cells) > 0)
+            walled = ~_has_any(cells, owners, world.is_free(neighbours)) & (world.bulk_contacts(cells) > 0)
             world.convert(cells[walled], "proliferative")
             cells = cells[~walled]
         self._migrate(world, cells)
@@ -70,9 +72,8 @@ class Invasion(Rule):
         if self.feeble_mutant == "proliferates" and len(newborn):
             self._draw_traits(world, newborn)
             owners, sites = world.lattice.neighbours(newborn)
-            able = np.isin(
-                newborn, owners[world.is_free(sites) & (world["ecm_density", sites] <= world["strength", owners])]
-            )
+            clears = world.is_free(sites) & (world["ecm_density", sites] <= world["strength", owners])
+            able = _has_any(newborn, owners, clears)
             world.convert(newborn[~able], "proliferative")
             newborn = newborn[able]
         if self.newborn_moves:
@@ -100,9 +101,11 @@ class Invasion(Rule):
             attempts = sum(
                 self._draw_attempts(world, len(cells)) * (migrations > k) for k in range(int(whole) + bool(part))
             )
-        for attempt in range(int(np.max(attempts))):
+        for attempt in itertools.count():
             going = attempts > attempt
             cells, attempts = cells[going], attempts[going]
+            if not len(cells):
+                break
             self._attempt(world, cells)
 
     def _attempt(self, world: World, cells: Array) -> None:
@@ -113,16 +116,35 @@ class Invasion(Rule):
             strength = self.degradation * world.random("strength").random(len(cells))
         owners, sites = world.lattice.neighbours(cells)
         density, degraded = world.writable("ecm_density"), world.writable("degraded")
+        pairs = (owners, sites, world.is_free(sites))
         score = _degrade(
-            cells, strength, owners, sites, world.is_free(sites), density, degraded, world["nutrient"], self.ease_weight
+            cells, strength, *pairs, density, degraded, world["nutrient"], self.ease_weight, self.uphill_only
         )
-        if self.uphill_only:
-            score[world["nutrient", sites] < world["nutrient", owners]] = -np.inf
         movers, targets = world.choose("move", owners, sites, score)
-        moved = world.move(movers, targets)
-        degraded[movers[moved]] = True
-        order = np.argsort(cells)
-        cells[order[np.searchsorted(cells, movers[moved], sorter=order)]] = targets[moved]
+        _follow(cells, movers, targets, world.move(movers, targets), degraded)
+
+
+@compiled
+def _has_any(cells: Array, owners: Array, flags: Array) -> Array:
+    """Return whether each cell has a flagged pair. `owners` is grouped in the order of `cells`."""
+    found, pair = np.zeros(len(cells), np.bool_), 0
+    for index, cell in enumerate(cells):
+        while pair < len(owners) and owners[pair] == cell:
+            found[index] |= flags[pair]
+            pair += 1
+    return found
+
+
+@compiled
+def _follow(cells: Array, movers: Array, targets: Array, moved: Array, degraded: Array) -> None:
+    """Update `cells`, of which `movers` is a subsequence, and mark the sites that they left."""
+    index = 0
+    for mover, cell in enumerate(movers):
+        while cells[index] != cell:
+            index += 1
+        if moved[mover]:
+            cells[index], degraded[cell] = targets[mover], True
+        index += 1
 
 
 @compiled
@@ -136,6 +158,7 @@ def _degrade(
     degraded: Array,
     nutrient: Array,
     ease_weight: float,
+    uphill_only: bool,
 ) -> Array:
     """Lower the ECM around all cells at once, and score each (cell, neighbour) pair as a move.
 
@@ -153,6 +176,8 @@ def _degrade(
             site = sites[pair]
             uphill = (np.float64(nutrient[site]) - nutrient[cell]) / steepest if steepest else 0.0
             score[pair] = uphill + ease_weight * (strength[index] - before[pair])
+            if uphill_only and uphill < 0:
+                score[pair] = -np.inf
             if free[pair] and density[site] > 0:
                 density[site] = max(density[site] - strength[index], 0.0)
                 degraded[site] = density[site] == 0

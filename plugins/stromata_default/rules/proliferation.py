@@ -5,7 +5,8 @@ from typing import Literal
 import attrs
 import numpy as np
 
-from stromata import Array, Rule, World, compiled, parameter
+from stromata import Array, Rule, World, parameter
+from stromata_default.rules.edge import Edge
 
 
 @attrs.frozen
@@ -63,49 +64,33 @@ class Proliferation(Rule):
         mothers = world.cells("proliferative")
         if not (len(mothers) and len(world.edge())):
             return
-        mothers, targets = world.choose("division", *self._options(world, mothers))
-        dividing = world.decide("division", mothers, self._probability(world, mothers, targets), targets)
+        edge = Edge(world, self.softness_weight)
+        mothers, targets = world.choose("division", *edge.options(mothers))
+        dividing = np.flatnonzero(
+            world.decide("division", mothers, self._probability(world, edge, mothers, targets), targets)
+        )
         mothers, targets = mothers[dividing], targets[dividing]
         if self.beaten_mother == "tries-once-more":
-            self._divide_with_second_choice(world, mothers, targets)
+            # Both choices are made before any daughter is placed: the edge is fixed for the step.
+            hopefuls, second_choices = world.choose("division", *edge.options(mothers, besides=targets))
+            beaten = ~world.divide(mothers, targets)[np.searchsorted(mothers, hopefuls)]
+            world.divide(hopefuls[beaten], second_choices[beaten])
             return
         placed = world.divide(mothers, targets)
         while self.beaten_mother == "keeps-trying" and placed.any() and not placed.all() and len(world.edge()):
-            mothers, targets = world.choose("division", *self._options(world, mothers[~placed]))
+            mothers, targets = world.choose("division", *Edge(world, self.softness_weight).options(mothers[~placed]))
             placed = world.divide(mothers, targets)
 
-    def _divide_with_second_choice(self, world: World, mothers: Array, targets: Array) -> None:
-        # Both choices are made before any daughter is placed: the edge is fixed for the step.
-        owners, options, score = self._options(world, mothers)
-        score[options == targets[np.searchsorted(mothers, owners)]] = -np.inf
-        hopefuls, second_choices = world.choose("division", owners, options, score)
-        beaten = ~world.divide(mothers, targets)[np.searchsorted(mothers, hopefuls)]
-        world.divide(hopefuls[beaten], second_choices[beaten])
-
-    def _options(self, world: World, mothers: Array) -> tuple[Array, Array, Array]:
-        """Return (mother, site, score) for her nearest edge site and the edge sites beside it."""
-        lattice, edge = world.lattice, world.edge()
-        slots = _edge_slots(world, edge)
-        return _list_options(
-            mothers,
-            slots[world.nearest_edge(mothers)[0]],
-            edge,
-            *_adjoining(edge, slots, lattice.neighbour_starts, lattice.neighbour_sites),
-            lattice.positions,
-            lattice.spacing,
-            self.softness_weight * world["ecm_density", edge].astype(float),
-        )
-
-    def _probability(self, world: World, mothers: Array, targets: Array) -> Array:
+    def _probability(self, world: World, edge: Edge, mothers: Array, targets: Array) -> Array:
         lattice = world.lattice
         if self.centroid_of == "own-mass":
             centroids = _own_centroids(world, mothers)
             radius = np.linalg.norm(lattice.positions[mothers] - centroids, axis=1)
             furthest = _lmax(world, centroids, targets)
         else:
-            centroid, edge = world.centroid(), world.edge()
+            centroid = world.centroid()
             radius = lattice.distance(mothers, centroid)
-            furthest = _lmax(world, centroid, edge)[_edge_slots(world, edge)[targets]]
+            furthest = _lmax(world, centroid, edge.sites)[edge.slots[targets]]
         room = np.maximum(1 - radius / furthest, 0)
         return self.division_probability / 2 * (room + 1 - world["ecm_density", targets])
 
@@ -124,55 +109,3 @@ def _own_centroids(world: World, cells: Array) -> Array:
     masses = world.lattice.groups(bulk)
     sums = np.column_stack([np.bincount(masses, axis) for axis in world.lattice.positions[bulk].T])
     return (sums / np.bincount(masses)[:, None])[masses[np.searchsorted(bulk, cells)]]
-
-
-def _edge_slots(world: World, edge: Array) -> Array:
-    """Return each edge site's index in `edge`. The entries of other sites are stale."""
-    slots = world.cached("edge slots", lambda: np.zeros(len(world.lattice), np.int64))
-    slots[edge] = np.arange(len(edge))
-    return slots
-
-
-@compiled
-def _adjoining(edge: Array, slots: Array, starts: Array, neighbours: Array) -> tuple[Array, Array]:
-    """List each edge site, then its neighbours on the edge, all as indices in `edge`. Return (starts, lists)."""
-    room = len(edge)
-    for site in edge:
-        room += starts[site + 1] - starts[site]
-    firsts, lists, end = np.zeros(len(edge) + 1, np.int64), np.empty(room + 1, np.int64), 0
-    for slot, site in enumerate(edge):
-        lists[end] = slot
-        end += 1
-        for entry in range(starts[site], starts[site + 1]):
-            lists[end] = min(slots[neighbours[entry]], len(edge) - 1)
-            end += edge[lists[end]] == neighbours[entry]
-        firsts[slot + 1] = end
-    return firsts, lists
-
-
-@compiled
-def _list_options(
-    mothers: Array,
-    nearest: Array,
-    edge: Array,
-    firsts: Array,
-    lists: Array,
-    positions: Array,
-    spacing: float,
-    cost: Array,
-) -> tuple[Array, Array, Array]:
-    total = 0
-    for slot in nearest:
-        total += firsts[slot + 1] - firsts[slot]
-    owners, options, score, pair = np.empty(total, np.int64), np.empty(total, np.int64), np.empty(total), 0
-    for index, mother in enumerate(mothers):
-        for entry in range(firsts[nearest[index]], firsts[nearest[index] + 1]):
-            site = edge[lists[entry]]
-            squared = (positions[site, 0] - positions[mother, 0]) ** 2 + (
-                positions[site, 1] - positions[mother, 1]
-            ) ** 2
-            if positions.shape[1] == 3:
-                squared += (positions[site, 2] - positions[mother, 2]) ** 2
-            owners[pair], options[pair], score[pair] = mother, site, -np.sqrt(squared) / spacing - cost[lists[entry]]
-            pair += 1
-    return owners, options, score

@@ -10,8 +10,8 @@ from stromata import Array, Event, Field, Rule, World, parameter
 class StressInvasion(Rule):
     """A surface cell whose division is held back by stiff ECM leaves the tumor, and seeks soft ECM.
 
-    ECM of density ρ cuts the chance of dividing by the share ρ / (2 - r / Lmax). A cell leaves with a daily
-    probability that rises from 0, where the cut is `threshold`, to `escape_rate`, where it is 1.
+    The softest ECM beside a cell, of density ρ, cuts its chance of dividing by the share ρ / (2 - r / Lmax).
+    Its daily probability of leaving rises from 0, where the cut is `threshold`, to `escape_rate`, where it is 1.
     """
 
     needs = ("ecm_density", "proliferative", "invasive")
@@ -25,21 +25,25 @@ class StressInvasion(Rule):
     def fate(self, world: World) -> None:
         lattice, centroid = world.lattice, world.centroid()
         sites, cells = lattice.neighbours(world.edge())
+        cells, softest = world.choose("escape", cells, sites, -world["ecm_density", sites].astype(float))
         # A cell with fewer bulk neighbours is all the tumor there is to leave.
-        at_surface = world.is_type(cells, "proliferative") & (world.bulk_contacts(cells) >= 2)
-        cells, which = np.unique(cells[at_surface], return_inverse=True)
-        density = np.bincount(which, world["ecm_density", sites[at_surface]]) / np.bincount(which)
+        able = world.is_type(cells, "proliferative") & (world.bulk_contacts(cells) >= 2)
+        cells, density = cells[able], world["ecm_density", softest[able]]
         radius = np.maximum(lattice.distance(cells, centroid), 1e-9)
-        l_max = world.geometry.boundary_distance(centroid, (lattice.positions[cells] - centroid) / radius[:, None])
-        cut = density / (2 - radius / np.maximum(l_max, radius))
+        outward = (lattice.positions.take(cells, axis=0) - centroid) / radius[:, None]
+        cut = density / (2 - radius / np.fmax(world.geometry.boundary_distance(centroid, outward), radius))
         chance = self.escape_rate * np.maximum(cut - self.threshold, 0) / (1 - self.threshold)
         leaving = cells[world.decide("escape", cells, chance)]
         world.convert(leaving, "invasive")
         world["stressed", leaving] = True
 
-    def bias_move(self, world: World, event: Event) -> Array:
+    def bias_move(self, world: World, event: Event) -> Array | float:
+        stressed = world["stressed", event.cells]
+        if not np.count_nonzero(stressed):
+            return 0.0
         # A target is cleared already; what counts is the ECM that still stands around it.
-        around = world["ecm_density", world.lattice.neighbours(event.targets)[1]]
-        option = np.repeat(np.arange(len(event.targets)), world.lattice.neighbour_counts(event.targets))
-        beyond = np.bincount(option, around) / np.maximum(np.bincount(option, around > 0), 1)
-        return -self.soft_preference * world["stressed", event.cells] * beyond
+        targets = event.targets[stressed]
+        around = world["ecm_density", world.lattice.neighbours(targets)[1]]
+        option = np.repeat(np.flatnonzero(stressed), world.lattice.neighbour_counts(targets))
+        total, standing = (np.bincount(option, weights, len(stressed)) for weights in (around, around > 0))
+        return -self.soft_preference * total / np.maximum(standing, 1)

@@ -9,7 +9,7 @@ import numpy as np
 from stromata.kernel.components import Geometry
 from stromata.kernel.errors import InputError
 from stromata.kernel.scenario import Choice
-from stromata.kernel.schedule import blaming
+from stromata.kernel.schedule import Blaming
 from stromata.kernel.space.hilbert import hilbert_order
 from stromata.kernel.space.lattice import Lattice
 from stromata.kernel.streams import stream
@@ -27,7 +27,7 @@ def build_lattice(choice: Choice, seed: int) -> Lattice:
     lattice = _last.get(key)
     if lattice is None:
         forget_lattice()
-        with blaming(choice, "Before day 0"):
+        with Blaming(choice, lambda: "Before day 0"):
             lattice = _new_lattice(geometry, seed)
         if len(lattice) <= MOST_SITES_KEPT:
             _last[key] = lattice

@@ -15,7 +15,7 @@ def compiled(function: Function) -> Function:
 
     There is no fastmath: it would let results differ between processors.
     """
-    dispatcher = numba.njit(nogil=True, error_model="numpy")(function)
+    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
     # numba finds a plugin file's cached code by importing its module, which a local file does not have.
     if not function.__module__.startswith("stromata_local_"):
         try:

@@ -24,37 +24,69 @@ class Occupancy(NamedTuple):
     bulk_ticks: Array
 
 
-class Graph(NamedTuple):
-    starts: Array
-    neighbours: Array
-    positions: Array
-    tick: float
-
-
 @compiled
-def set_codes(occupancy: Occupancy, graph: Graph, sites: Array, codes: Array) -> bool:
-    """Give each site its code. Return whether the edge may have changed."""
+def set_codes(
+    sites: Array,
+    new_codes: Array,
+    codes: Array,
+    contacts: Array,
+    reached: Array,
+    counts: Array,
+    bulk: Array,
+    bulk_ticks: Array,
+    starts: Array,
+    neighbours: Array,
+    positions: Array,
+    tick: float,
+) -> bool:
+    """Give each site its new code, or all the one. Return whether the edge may have changed.
+
+    An `Occupancy` comes unpacked: numba takes far longer to accept a tuple than to do this work.
+    """
     edge_changed = False
     for index, site in enumerate(sites):
-        old, new = occupancy.codes[site], codes[index]
-        occupancy.codes[site] = new
-        occupancy.counts[old] -= 1
-        occupancy.counts[new] += 1
-        occupancy.reached[site // BLOCK_SITES] = True
-        gain = np.int64(occupancy.bulk[new]) - np.int64(occupancy.bulk[old])
-        edge_changed |= gain != 0 or ((old == EMPTY) != (new == EMPTY) and occupancy.contacts[site] > 0)
+        old, new = codes[site], new_codes[min(index, len(new_codes) - 1)]
+        codes[site] = new
+        counts[old] -= 1
+        counts[new] += 1
+        reached[site // BLOCK_SITES] = True
+        gain = np.int64(bulk[new]) - np.int64(bulk[old])
+        edge_changed |= gain != 0 or ((old == EMPTY) != (new == EMPTY) and contacts[site] > 0)
         if gain:
-            for axis in range(graph.positions.shape[1]):
-                occupancy.bulk_ticks[axis] += gain * np.int64(np.rint(graph.positions[site, axis] / graph.tick))
-            for entry in range(graph.starts[site], graph.starts[site + 1]):
-                occupancy.contacts[graph.neighbours[entry]] += gain
-                occupancy.reached[graph.neighbours[entry] // BLOCK_SITES] = True
+            for axis in range(positions.shape[1]):
+                bulk_ticks[axis] += gain * np.int64(np.rint(positions[site, axis] / tick))
+            for entry in range(starts[site], starts[site + 1]):
+                contacts[neighbours[entry]] += gain
+                reached[neighbours[entry] // BLOCK_SITES] = True
     return edge_changed
 
 
 @compiled
-def sites_with(codes: Array, reached: Array, wanted: Array, total: int) -> Array:
-    """Return the `total` sites whose code is wanted, in order."""
+def are_free(codes: Array, inside: Array, sites: Array) -> Array:
+    free = np.empty(len(sites), np.bool_)
+    for index, site in enumerate(sites):
+        free[index] = (codes[np.uint64(site)] == EMPTY) & inside[np.uint64(site)]
+    return free
+
+
+@compiled
+def recall(known: Array, sites: Array) -> Array:
+    """Return each site's index in `known`, or an empty array unless `sites` is a subsequence of it."""
+    found, matched = np.empty(len(sites) + 1, np.int64), 0
+    for index, site in enumerate(known):
+        if matched == len(sites):
+            break
+        found[matched] = index
+        matched += site == sites[matched]
+    return found[: matched if matched == len(sites) else 0]
+
+
+@compiled
+def sites_with(codes: Array, reached: Array, counts: Array, wanted: Array) -> Array:
+    """Return the sites whose code is wanted, in order."""
+    total = 0
+    for code, count in enumerate(counts):
+        total += count * wanted[code]
     sites, found = np.empty(total + 1, np.int64), np.uint64(0)
     for block in range(len(reached)):
         if reached[block]:
@@ -98,21 +130,24 @@ def settle_claims(codes: Array, inside: Array, cells: Array, targets: Array, tur
 
 
 @compiled
-def best_options(cells: Array, scores: Array, slots: Array) -> Array:
-    """Return the index of each cell's highest score, the first on a tie. A score of -inf rules an option out.
+def best_options(cells: Array, options: Array, scores: Array, slots: Array) -> tuple[Array, Array, bool]:
+    """Return each cell with its option of the highest score, and whether all scores were below +inf.
 
-    `slots` is scratch, zero for every site before and after.
+    The first wins a tie, and -inf rules an option out. `slots` is scratch, zero for every site before and after.
     """
-    best, found = np.empty(len(cells), np.int64), 0
-    for option, cell in enumerate(cells):
-        if scores[option] == -np.inf:
-            continue
-        if slots[cell] == 0:
-            best[found] = option
+    owners, best, found, sound = np.empty(len(cells), np.int64), np.empty(len(cells), np.int64), 0, True
+    pair = 0
+    while pair < len(cells):
+        cell, winner, highest = cells[pair], pair, -np.inf
+        while pair < len(cells) and cells[pair] == cell:  # A cell's options mostly come together.
+            sound &= scores[pair] < np.inf
+            winner, highest = (pair if scores[pair] > highest else winner), max(highest, scores[pair])
+            pair += 1
+        if highest > -np.inf and slots[cell] == 0:
+            owners[found], best[found], slots[cell] = cell, winner, found + 1
             found += 1
-            slots[cell] = found
-        elif scores[option] > scores[best[slots[cell] - 1]]:
-            best[slots[cell] - 1] = option
-    for option in best[:found]:
-        slots[cells[option]] = 0
-    return best[:found]
+        elif highest > -np.inf and highest > scores[best[slots[cell] - 1]]:
+            best[slots[cell] - 1] = winner
+    for index in range(found):
+        slots[owners[index]], best[index] = 0, options[best[index]]
+    return owners[:found], best[:found], sound

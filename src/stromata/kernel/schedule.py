@@ -1,7 +1,6 @@
 """Call components in a fixed order, and put a name and a day on whatever goes wrong in one."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -19,7 +18,7 @@ Call = tuple[Choice, Callable[..., Any], World]
 SETUP_STEP = -2
 
 
-def blamed(error: BaseException, choice: Choice, when: str) -> BaseException:
+def _blamed(error: BaseException, choice: Choice, when: str) -> BaseException:
     """Return the error to raise for one that came out of a component."""
     if isinstance(error.__cause__, KeyboardInterrupt):  # numba wraps one that arrives as it returns.
         return error.__cause__
@@ -33,12 +32,18 @@ def blamed(error: BaseException, choice: Choice, when: str) -> BaseException:
     return failure
 
 
-@contextmanager
-def blaming(choice: Choice, when: str) -> Iterator[None]:
-    try:
-        yield
-    except BaseException as error:
-        raise blamed(error, choice, when)  # noqa: B904
+class Blaming:
+    """A block in which whatever goes wrong is put down to one component. `when` is asked only then."""
+
+    def __init__(self, choice: Choice, when: Callable[[], str]) -> None:
+        self._choice, self._when = choice, when
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if error is not None:
+            raise _blamed(error, self._choice, self._when())
 
 
 class Schedule:
@@ -77,17 +82,15 @@ class Schedule:
         self._setting_up = True
         for choice, method, world in self._calls["setup"]:
             if choice.table not in besides:
-                with blaming(choice, self._when()):
+                with Blaming(choice, self._when):
                     method(world)
         self._setting_up = False
 
     def step(self) -> None:
         for phase in PHASES:
             for choice, method, world in self._calls[phase]:
-                try:
+                with Blaming(choice, self._when):
                     method(world)
-                except BaseException as error:
-                    raise blamed(error, choice, self._when())  # noqa: B904
         self.state.step += 1
 
     def scaled(self, event: str, cells: Array, targets: Array, probability: Array) -> Array:
@@ -97,29 +100,30 @@ class Schedule:
         told = Event(read_only(cells), read_only(targets), np.broadcast_to(probability, cells.shape))
         raisers = []
         for choice, method, world in calls:
-            with blaming(choice, self._when()):
+            with Blaming(choice, self._when):
                 factor = checked_numbers(method(world, told), cells.shape, f"the factor from scale_{event}", low=0)
             probability = probability * factor
             raisers += [choice] * bool(factor.max() > 1)
         if raisers:
-            with blaming(raisers[0], self._when()):
+            with Blaming(raisers[0], self._when):
                 others = "".join(f" and {choice}," for choice in raisers[1:])
                 checked_numbers(probability, cells.shape, f"the probability of '{event}', scaled by it{others}", 0, 1)
         return probability
 
     def add_biases(self, event: str, cells: Array, options: Array, scores: Array) -> None:
         calls = self.reactions.get(f"bias_{event}")
-        if not calls or not len(still_open := np.flatnonzero(scores > -np.inf)):
+        if not calls or not len(still_open := (scores > -np.inf).nonzero()[0]):
             return
         told = Event(read_only(cells[still_open]), read_only(options[still_open]))
         for choice, method, world in calls:
-            with blaming(choice, self._when()):
+            with Blaming(choice, self._when):
                 bias = checked_numbers(method(world, told), still_open.shape, f"the score from bias_{event}", -np.inf)
-            scores[still_open] += bias
+            if bias.ndim or bias:
+                scores[still_open] += bias
 
     def announce(self, event: str, cells: Array, targets: Array) -> None:
         for choice, method, world in self.reactions.get(f"after_{event}", ()) if len(cells) else ():
-            with blaming(choice, self._when()):
+            with Blaming(choice, self._when):
                 method(world, Event(read_only(cells), read_only(targets)))
 
     def columns(self) -> list[str]:
@@ -132,7 +136,7 @@ class Schedule:
         for choice, method, world in self._calls["measure"]:
             columns = choice.component.columns  # type: ignore[attr-defined]
             world._streams_step = -1  # Measuring twice gives one answer.
-            with blaming(choice, self._when()):
+            with Blaming(choice, self._when):
                 values = method(world)
                 if not hasattr(values, "keys") or set(values) != set(columns):
                     raise ValueError(

@@ -11,9 +11,9 @@ from stromata.kernel.occupancy import (
     BLOCK_SITES,
     EMPTY,
     TICKS_PER_SPACING,
-    Graph,
     Occupancy,
     edge_sites,
+    recall,
     set_codes,
     sites_with,
 )
@@ -40,9 +40,15 @@ class State:
         )
         self.codes = self.occupancy.codes
         self.scratch = np.zeros(count, np.int32)
-        self._graph = Graph(
-            lattice.neighbour_starts, lattice.neighbour_sites, lattice.positions, lattice.spacing / TICKS_PER_SPACING
+        self._tick = lattice.spacing / TICKS_PER_SPACING
+        self._totals = (
+            *self.occupancy,
+            lattice.neighbour_starts,
+            lattice.neighbour_sites,
+            lattice.positions,
+            self._tick,
         )
+        self._single_codes = np.arange(len(cell_types) + 1, dtype=np.uint8)[:, None]
         self._code_of = {cell_type.name: code for code, cell_type in enumerate(cell_types, 1)}
         self._cell_fields = [(field, self.arrays[field.name]) for field in fields if field.on == "cell"]
         self._covered_fields = [
@@ -52,6 +58,7 @@ class State:
         ]
         self._selections: dict[tuple[str, ...], Array] = {}
         self._edge: Array | None = None
+        self._nearest: tuple[Array, Array, Array] | None = None
 
     def code(self, name: str) -> int:
         if name not in self._code_of:
@@ -67,33 +74,40 @@ class State:
         return self._selections[names]
 
     def cells(self, names: tuple[str, ...]) -> Array:
-        wanted = self.selection(names)
-        return sites_with(self.codes, self.occupancy.reached, wanted, int(self.occupancy.counts @ wanted))
+        return sites_with(self.codes, self.occupancy.reached, self.occupancy.counts, self.selection(names))
 
     def edge(self) -> Array:
         if self._edge is None:
             self._edge = edge_sites(self.codes, self.occupancy.reached, self.occupancy.contacts, self.lattice.inside)
         return self._edge
 
+    def nearest_edge(self, sites: Array) -> tuple[Array, Array]:
+        """Rules often ask about some of the same cells before the edge changes, so the last answer is kept."""
+        if self._nearest is None or len(found := recall(self._nearest[0], sites)) < len(sites):
+            self._nearest = (sites.copy(), *self.lattice.nearest(sites, self.edge()))
+            return self._nearest[1].copy(), self._nearest[2].copy()
+        return self._nearest[1][found], self._nearest[2][found]
+
     def centroid(self) -> Array:
         bulk_cells = self.occupancy.counts @ self.occupancy.bulk
         if bulk_cells == 0:
             return self.lattice.box.mean(axis=0)
-        return self.occupancy.bulk_ticks * (self._graph.tick / bulk_cells)
+        return self.occupancy.bulk_ticks * (self._tick / bulk_cells)
 
     def retype(self, sites: Array, codes: Array | int) -> None:
-        if isinstance(codes, int):
-            codes = np.full(len(sites), codes, np.uint8)
-        if set_codes(self.occupancy, self._graph, sites, codes):
-            self._edge = None
+        if set_codes(sites, self._single_codes[codes] if isinstance(codes, int) else codes, *self._totals):
+            self._edge = self._nearest = None
 
     def fill(self, sites: Array, codes: Array | int) -> None:
-        """Put cells on empty sites."""
+        """Put new cells on empty sites."""
+        self._occupy(sites, codes)
+        for field, array in self._cell_fields:
+            array[sites] = field.default
+
+    def _occupy(self, sites: Array, codes: Array | int) -> None:
         self.retype(sites, codes)
         for value, array in self._covered_fields:
             array[sites] = value
-        for field, array in self._cell_fields:
-            array[sites] = field.default
 
     def vacate(self, sites: Array) -> None:
         self.retype(sites, EMPTY)
@@ -101,10 +115,9 @@ class State:
             array[sites] = field.default
 
     def copy_cells(self, cells: Array, targets: Array, *, as_daughters: bool) -> None:
-        self.fill(targets, self.codes[cells])
+        self._occupy(targets, self.codes[cells])
         for field, array in self._cell_fields:
-            if field.inherited or not as_daughters:
-                array[targets] = array[cells]
+            array[targets] = array[cells] if field.inherited or not as_daughters else field.default
 
     def contents(self) -> dict[str, Array]:
         """Return read-only views of all that a saved day must hold."""

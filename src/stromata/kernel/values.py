@@ -1,5 +1,6 @@
 """Check the arrays that components hand to the kernel."""
 
+import functools
 import math
 from typing import Any
 
@@ -19,7 +20,7 @@ def checked_numbers(
     if array.ndim and array.shape != shape:
         raise ValueError(f"{what} has shape {array.shape}; expected {shape} or a single number")
     if array.size and array.dtype.kind != "b":
-        least, most = (float(array.min()), float(array.max())) if array.ndim else (float(array),) * 2
+        least, most = _extremes(array)
         if math.isnan(least):
             raise ValueError(f"{what} holds NaN")
         if least < low if low is not None else least == -math.inf:
@@ -29,10 +30,27 @@ def checked_numbers(
     return array
 
 
+def is_plain(array: Array, shape: tuple[int, ...]) -> bool:
+    """Whether compiled code takes it as it is."""
+    return array.dtype == np.float64 and array.shape == shape and array.flags.carray
+
+
+def _extremes(array: Array) -> tuple[float, float]:
+    if array.ndim == 0:
+        return float(array), float(array)
+    # argmin has a tenth of min's overhead, and it too finds a NaN.
+    return float(array.flat[array.argmin()]), float(array.flat[array.argmax()])
+
+
 def checked_for_field(field: Field, values: Any, shape: tuple[int, ...]) -> Array:
+    return checked_numbers(values, shape, f"the value for field '{field.name}'", *_limits(field))
+
+
+@functools.cache
+def _limits(field: Field) -> tuple[float | None, float | None]:
     low, high, dtype = field.minimum, field.maximum, np.dtype(field.dtype)
     if dtype.kind != "b":  # NumPy would wrap round, or overflow to infinity.
         limits: Any = np.finfo(dtype) if dtype.kind == "f" else np.iinfo(dtype)
         low = float(limits.min) if low is None else low
         high = float(limits.max) if high is None else high
-    return checked_numbers(values, shape, f"the value for field '{field.name}'", low, high)
+    return low, high

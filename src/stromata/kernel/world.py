@@ -13,11 +13,11 @@ from stromata.kernel.arrays import Array, read_only
 from stromata.kernel.components import Geometry, Rule, provided_by
 from stromata.kernel.declarations import CellType
 from stromata.kernel.errors import suggestion
-from stromata.kernel.occupancy import EMPTY, best_options, settle_claims
+from stromata.kernel.occupancy import are_free, best_options, settle_claims
 from stromata.kernel.scenario import Choice
 from stromata.kernel.space.lattice import Lattice, site_numbers
 from stromata.kernel.streams import stream
-from stromata.kernel.values import checked_for_field, checked_numbers
+from stromata.kernel.values import checked_for_field, checked_numbers, is_plain
 
 if TYPE_CHECKING:
     from stromata.kernel.schedule import Schedule
@@ -60,6 +60,7 @@ class World:
             component = choice.component
             declared = {*component.needs, *component.wants, *(item.name for item in provided_by(type(component)))}
         self._views = {name: read_only(array) for name, array in self._state.arrays.items() if name in declared}
+        self._site_count = len(self.lattice)
         self._streams: dict[str, np.random.Generator] = {}
         self._streams_step = -1
         self._cache: dict[str, Any] = {}
@@ -133,8 +134,7 @@ class World:
 
     def is_free(self, sites: ArrayLike) -> Array:
         """Return whether each site is empty and in the growth region."""
-        sites = self._sites(sites)
-        return (self._state.codes[sites] == EMPTY) & self.lattice.inside[sites]
+        return are_free(self._state.codes, self.lattice.inside, self._sites(sites))
 
     def bulk_contacts(self, sites: ArrayLike) -> Array:
         """Return how many of each site's neighbours belong to the tumor's bulk."""
@@ -146,7 +146,7 @@ class World:
 
     def nearest_edge(self, sites: ArrayLike) -> tuple[Array, Array]:
         """Return each site's nearest edge site and its distance in mm: (-1, inf) if there is no edge."""
-        return self.lattice.nearest(sites, self._state.edge())
+        return self._state.nearest_edge(self._sites(sites))
 
     def centroid(self) -> Array:
         """Return the mean position of the bulk, or if there is none, the centre of the box."""
@@ -177,14 +177,20 @@ class World:
     def choose(self, event: str, cells: ArrayLike, options: ArrayLike, score: ArrayLike) -> tuple[Array, Array]:
         """From (cell, option) pairs, return each cell once with its best option, after every `bias_<event>`.
 
-        The first of equal scores wins. A score of -inf rules an option out.
+        Cells keep their order, and the first of equal scores wins. A score of -inf rules an option out.
         """
         cells, options = self._pairs(cells, options, event)
-        total = np.zeros(len(cells))
-        total += checked_numbers(score, cells.shape, f"the score for '{event}'", low=-np.inf)
-        self._schedule.add_biases(event, cells, options, total)
-        best = best_options(cells, total, self._state.scratch)
-        return cells[best], options[best]
+        total = np.asarray(score)
+        # In a plain array the search itself spots a NaN, which spares a pass over the scores.
+        if not is_plain(total, cells.shape):
+            total = np.zeros(len(cells)) + checked_numbers(score, cells.shape, f"the score for '{event}'", -np.inf)
+        if f"bias_{event}" in self._schedule.reactions:
+            total = total.copy()
+            self._schedule.add_biases(event, cells, options, total)
+        cells, options, sound = best_options(cells, options, total, self._state.scratch)
+        if not sound:
+            checked_numbers(total, total.shape, f"the score for '{event}'", -np.inf)
+        return cells, options
 
     # Changing cells
 
@@ -211,7 +217,7 @@ class World:
         """Change the cells' type. They keep their fields."""
         self._check_may_write()
         cells = self._sites(cells)
-        if not self._state.codes[cells].all():
+        if np.count_nonzero(self._state.codes[cells]) < len(cells):
             raise ValueError(f"it converts an empty site to '{cell_type}'; use world.place to make a new cell")
         self._state.retype(cells, self._state.code(cell_type))
 
@@ -234,7 +240,7 @@ class World:
         return granted
 
     def _sites(self, sites: ArrayLike) -> Array:
-        return site_numbers(sites, len(self._state.codes))
+        return site_numbers(sites, self._site_count)
 
     def _pairs(self, cells: ArrayLike, targets: ArrayLike, event: str | None = None) -> tuple[Array, Array]:
         self._check_may_write()

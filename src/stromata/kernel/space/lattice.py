@@ -10,6 +10,8 @@ from stromata.kernel.compiling import compiled
 from stromata.kernel.space.nearest import nearest_target
 from stromata.kernel.space.voronoi import Tessellation, tessellate
 
+_SITE_TYPE = np.dtype(np.int64)
+
 
 class Lattice:
     """Sites and their Voronoi cells. Lengths are in mm, and every array is read-only.
@@ -103,7 +105,7 @@ class Lattice:
 def site_numbers(sites: ArrayLike, count: int) -> Array:
     """Check site numbers, or a mask over all sites, before compiled code trusts them."""
     array = np.asarray(sites)
-    if array.dtype != np.int64 or array.ndim != 1 or not array.flags.carray:
+    if array.dtype != _SITE_TYPE or array.ndim != 1 or not array.flags.carray:
         if array.dtype == np.bool_ and array.shape == (count,):
             return np.flatnonzero(array)
         if array.ndim > 1 or (array.size and array.dtype.kind not in "iu"):
@@ -116,10 +118,10 @@ def site_numbers(sites: ArrayLike, count: int) -> Array:
 
 @compiled
 def _all_below(sites: Array, count: int) -> bool:
-    valid = True
+    highest = np.uint64(0)
     for index in range(len(sites)):
-        valid &= (sites[index] >= 0) & (sites[index] < count)
-    return valid
+        highest = max(highest, np.uint64(sites[index]))  # A negative number wraps round to a huge one.
+    return bool(highest < np.uint64(count))
 
 
 @compiled

@@ -1,7 +1,7 @@
 """The Voronoi tessellation. Each cell is cut on its own, so cells are made in parallel and on demand."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -129,7 +129,9 @@ def cut_cell(sites: Sites, site: int, cell: Workspace, scratch: Scratch) -> tupl
         corners = start_rectangle(scratch.low, scratch.high, cell.corners, cell.beyond)
     else:
         corners = start_box(scratch.low, scratch.high, cell)
-    faces, slack = BOX_FACES, CUT_SLACK * sites.spacing**2
+    # A plain 6 would be a type of its own to numba, and each function that gets it would compile twice.
+    faces: Any = np.int64(BOX_FACES)
+    slack = CUT_SLACK * sites.spacing**2
     searched, needed = 0.0, bins.side
     # A site further than twice the cell's circumradius cannot cut it.
     while searched < needed:

@@ -1,0 +1,194 @@
+"""Measure speed and memory, as ratios within this one run. The figures are in docs/performance.md.
+
+Usage: python tests/benchmarks/run.py [NAME...]     (all of them take about ten minutes)
+"""
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from scipy.spatial import Delaunay
+
+import stromata
+from stromata.kernel.building import build_lattice, forget_lattice
+from stromata.kernel.scenario import choices_of
+from stromata.kernel.threads import thread_limit
+
+sys.path.insert(0, str(Path(__file__).parents[1]))
+from reference import Reference
+
+NO_METRICS = {"metrics.morphology": False}
+BENCHMARKS = {}
+
+
+def benchmark(function):
+    BENCHMARKS[function.__name__.replace("_", "-")] = function
+    return function
+
+
+def seconds(action, prepare=lambda: None, repeats=5):
+    """The best of several: other work on the machine can only add time."""
+    times = []
+    for _ in range(repeats):
+        prepared = prepare()
+        start = time.perf_counter()
+        action() if prepared is None else action(prepared)
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def process(*arguments, **environment):
+    """Return the wall time and peak memory (GB) of a stromata command, or of Python code after -c."""
+    command = [sys.executable, *([] if arguments[0] == "-c" else ["-m", "stromata"]), *map(str, arguments)]
+    start = time.perf_counter()
+    child = subprocess.Popen(command, stdout=subprocess.DEVNULL, env=os.environ | environment)
+    _, status, usage = os.wait4(child.pid, 0)
+    assert status == 0, command
+    return time.perf_counter() - start, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
+
+
+def row(work, measured, target=""):
+    print(f"| {work} | {measured} | {target} |", flush=True)
+
+
+def in_q(time_taken):
+    """Q is measured afresh each time, since a shared machine's speed drifts."""
+    points = np.random.default_rng(0).random((100_000, 2))
+    return f"{time_taken / seconds(lambda: Delaunay(points), repeats=3):.3g} Q ({time_taken:.3g} s)"
+
+
+def box_of(sites, dimensions):
+    size = 0.0158 * sites ** (1 / dimensions)
+    return {"run.days": 0, "geometry.dimensions": dimensions, "geometry.size_mm": size, "geometry.region": "box"}
+
+
+def new_lattice(sites, dimensions):
+    forget_lattice()
+    return build_lattice(choices_of(stromata.load_scenario("motility-3", box_of(sites, dimensions)))[0], 1)
+
+
+def stepping(settings, name="motility-3", repeats=9):
+    scenario = stromata.load_scenario(name, NO_METRICS | settings)
+    return seconds(stromata.Simulation.run, lambda: stromata.Simulation(scenario), repeats)
+
+
+@benchmark
+def lattice_2d():
+    row("2D lattice, 100,000 sites", in_q(seconds(lambda: new_lattice(1e5, 2))), "≤ 0.5 Q")
+
+
+@benchmark
+def lattice_3d():
+    ours, lattice = seconds(lambda: new_lattice(1e6, 3), repeats=2), new_lattice(1e6, 3)
+    scipy = seconds(lambda: Delaunay(lattice.positions), repeats=1)
+    row("3D lattice, 1,000,000 sites", f"{ours / scipy:.2f} of SciPy's Delaunay ({ours:.1f} s, {scipy:.1f} s)", "≤ 0.5")
+    if not shutil.which("voro++"):
+        return row("its tessellation alone", "voro++ is not installed")
+
+    def tessellate(threads):
+        with thread_limit(threads):
+            return seconds(
+                lambda: stromata.Lattice(lattice.positions, lattice.inside, lattice.box, lattice.spacing).volumes,
+                repeats=2,
+            )
+
+    def voro(box):
+        command = ["voro++", "-c", "%v %s", *map(str, box.T.ravel()), "points"]
+        return seconds(lambda: subprocess.run(command, check=True), repeats=1)
+
+    np.savetxt("points", np.column_stack([np.arange(len(lattice)), lattice.positions]), fmt=["%d"] + ["%.9f"] * 3)
+    theirs = voro(lattice.box) - voro(lattice.box + 100)  # In a box without the points, it only reads the file.
+    both, one = tessellate(None), tessellate(1)
+    row(
+        "its tessellation alone",
+        f"{both / theirs:.2f} of voro++ ({both:.1f} s, {theirs:.1f} s); on one thread {one / theirs:.2f}",
+        "< 1",
+    )
+
+
+@benchmark
+def lattice_scaling():
+    code = "import stromata; stromata.Simulation(stromata.load_scenario('motility-3', {}))"
+    for dimensions, sizes in ((2, (1e6, 4e6, 16e6)), (3, (1e6, 4e6))):
+        idle_time, idle_memory = process("-c", code.format(box_of(1e3, dimensions)))
+        costs = [(sites, *process("-c", code.format(box_of(sites, dimensions)))) for sites in sizes]
+        shown = (
+            f"{n / 1e6:g} M: {(t - idle_time) / n * 1e6:.1f} µs, {(m - idle_memory) / n * 1e9:.0f} B"
+            for n, t, m in costs
+        )
+        row(f"{dimensions}D set-up, time and peak memory a site", "; ".join(shown), "constant")
+
+
+@benchmark
+def steps():
+    row("`motility-3`, 120 steps, no metrics", in_q(stepping({})), "≤ 0.1 Q")
+    scenario = stromata.load_scenario("motility-3", NO_METRICS)
+    slow = seconds(lambda slow: [slow.step() for _ in range(80)], lambda: Reference(stromata.Simulation(scenario)), 1)
+    row("its first 80 steps", f"{slow / stepping({'run.days': 80}):.0f} times as fast as the slow reference")
+
+
+@benchmark
+def domain():
+    # From 300 cells the tumor's size hardly depends on the seed, and stiff ECM keeps its branches off the walls.
+    same = {"tumor.cells": 300, "run.days": 60, "ecm.density": 0.85}
+    ratio = np.median([stepping(same | {"geometry.size_mm": 5 * 10**0.5}) / stepping(same) for _ in range(3)])
+    row("a step with ten times the sites", f"{ratio:.2f} times", "≤ 1.5")
+
+
+@benchmark
+def stress():
+    added = {"rules.stress": {"use": "stress-invasion", "escape_rate": 0}}
+    for name in ("motility-3", "noninvasive"):
+        cost = np.median([stepping(added, name, 1) / stepping({}, name, 1) for _ in range(15)]) - 1
+        row(f"`stress-invasion` in the steps of `{name}`, with no cell set moving", f"{cost:+.0%}", "≤ 25%")
+
+
+@benchmark
+def commands():
+    def best(*arguments):
+        return in_q(min(process(*arguments)[0] for _ in range(5)))
+
+    row("`stromata --help`", best("--help"), "≤ 0.5 Q")
+    row("`stromata run motility-3 --no-render`", best("run", "motility-3", "--no-render"), "≤ 4 Q")
+    row(
+        "the very first run, with its picture",
+        f"{process('run', 'motility-3', NUMBA_CACHE_DIR='cold')[0]:.0f} s",
+        "≤ 30 s",
+    )
+    row(
+        "`stromata run diffusing-nutrient --no-render`",
+        f"{process('run', 'diffusing-nutrient', '--no-render')[0]:.1f} s",
+        "≤ 10 s",
+    )
+
+
+@benchmark
+def validate():
+    row(
+        "`stromata validate --no-figures`",
+        in_q(process("validate", "--out", "validation", "--no-figures")[0]),
+        "≤ 120 Q",
+    )
+
+
+@benchmark
+def paper_3d():
+    time_taken, memory = process("run", "paper-3d", "--out", "paper-3d-run", "--no-render")
+    disk = sum(path.stat().st_size for path in Path("paper-3d-run").rglob("*")) / 1e9
+    row("`paper-3d`", f"{in_q(time_taken)}, {memory:.1f} GB, {disk:.2f} GB on disk", "≤ 500 Q, 8 GB, 1 GB")
+
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - set(BENCHMARKS):
+        sys.exit(f"unknown: {', '.join(unknown)}; choose from: {', '.join(BENCHMARKS)}")
+    print("| work | measured | target |\n| --- | --- | --- |")
+    with tempfile.TemporaryDirectory() as scratch:
+        os.chdir(scratch)
+        stromata.run("spheroid", render=False)  # Warms the compile cache.
+        for name in sys.argv[1:] or BENCHMARKS:
+            BENCHMARKS[name]()
