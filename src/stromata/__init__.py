@@ -34,6 +34,10 @@ if TYPE_CHECKING:
     from stromata.kernel.threads import parallel_map as parallel_map
     from stromata.kernel.world import Event as Event
     from stromata.kernel.world import World as World
+    from stromata.render.pictures import draw as draw
+    from stromata.render.viewer import view as view
+    from stromata.reports.reporting import report as report
+    from stromata.runs.exporting import export as export
     from stromata.runs.reading import Run as Run
     from stromata.runs.reading import Snapshot as Snapshot
     from stromata.runs.reading import open_run as open_run
@@ -63,6 +67,10 @@ _MODULES = {
     "studies.folder": ["Study"],
     "studies.validation.validating": ["validate"],
     "scaffold": ["new_plugin"],
+    "render.pictures": ["draw"],
+    "render.viewer": ["view"],
+    "reports.reporting": ["report"],
+    "runs.exporting": ["export"],
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
 __all__ = sorted(_HOMES)

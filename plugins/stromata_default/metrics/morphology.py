@@ -26,6 +26,11 @@ class Shape:
     circumradius: float
     tips: Array
 
+    @property
+    def sectors_around(self) -> int:
+        """How many sectors meet the plane z = 0."""
+        return SECTORS if len(self.centre) == 2 else math.isqrt(SECTORS)
+
 
 @attrs.frozen
 class Morphology(Metric):

@@ -1,13 +1,13 @@
 """The `stromata` command. Each command imports its work only when it runs, so that `--help` is quick."""
 
+import importlib
 import os
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import cyclopts
 
 import stromata
-from stromata.cli import branch, check, describe, ensemble, init, listing, new_plugin, resume, run, validate
 from stromata.kernel.errors import InputError, StromataError
 
 BAD_INPUT, FAILURE = 2, 1
@@ -20,20 +20,11 @@ app = cyclopts.App(
     default_parameter=cyclopts.Parameter(negative_iterable=(), negative_none=()),
     suppress_keyboard_interrupt=False,
 )
-_COMMANDS: list[Callable[..., None]] = [
-    run.run,
-    resume.resume,
-    branch.branch,
-    listing.list_,
-    describe.describe,
-    check.check,
-    init.init,
-    ensemble.ensemble,
-    validate.validate,
-    new_plugin.new_plugin,
-]
-for _order, _command in enumerate(_COMMANDS):
-    app.command(_command, sort_key=_order)
+# Each is the function `command` in the module of its name.
+_COMMANDS = "run resume branch list describe check init ensemble validate render view report export new_plugin"
+for _order, _name in enumerate(_COMMANDS.split()):
+    _module = importlib.import_module(f"stromata.cli.{_name}")
+    app.command(_module.command, name=_name.replace("_", "-"), sort_key=_order)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

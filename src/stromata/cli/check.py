@@ -2,7 +2,7 @@ import stromata
 from stromata.cli.options import Assignments, ScenarioName, settings_from
 
 
-def check(scenario: ScenarioName, /, *, assignments: Assignments = None) -> None:
+def command(scenario: ScenarioName, /, *, assignments: Assignments = None) -> None:
     """Check a scenario without running it."""
     from stromata.kernel.memory import memory_needed
     from stromata.kernel.scenario import choices_of, declarations_of, geometry_of

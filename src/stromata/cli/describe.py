@@ -2,7 +2,7 @@ import stromata
 from stromata.cli.options import PluginFiles
 
 
-def describe(name: str, /, *, plugins: PluginFiles = None) -> None:
+def command(name: str, /, *, plugins: PluginFiles = None) -> None:
     """Explain a component's parameters, or show a scenario in full.
 
     Args:

@@ -5,7 +5,7 @@ from stromata.cli.console import conclude, reporting
 from stromata.cli.options import Assignments, Force, ScenarioName, Seed, Workers, settings_from
 
 
-def ensemble(
+def command(
     scenario: ScenarioName,
     /,
     *,

@@ -5,7 +5,7 @@ from stromata.cli.options import ScenarioName
 from stromata.kernel.errors import InputError
 
 
-def init(scenario: ScenarioName, /, *, out: Path | None = None) -> None:
+def command(scenario: ScenarioName, /, *, out: Path | None = None) -> None:
     """Copy a scenario to a file to edit, with every key explained.
 
     Args:

@@ -1,7 +1,7 @@
 import stromata
 
 
-def new_plugin(name: str, /) -> None:
+def command(name: str, /) -> None:
     """Write an installable plugin with a passing test, in ./NAME.
 
     Args:

@@ -1,6 +1,7 @@
 """Arguments that several commands share."""
 
-from typing import Annotated, Any
+from pathlib import Path
+from typing import Annotated, Any, Literal
 
 from cyclopts import Parameter
 
@@ -11,6 +12,14 @@ Assignments = Annotated[
 Seed = Annotated[int | None, Parameter(help="Replaces run.seed.")]
 Threads = Annotated[int | None, Parameter(help="At most this many; by default, one a core. It changes no result.")]
 Workers = Annotated[int | None, Parameter(help="Processes; by default, one a core. It changes no result.")]
+RunFolder = Annotated[Path, Parameter(help="A run folder.")]
+Days = Annotated[
+    list[int] | None,
+    Parameter(name=["--day", "--days"], consume_multiple=True, help="One or more saved days, as in --day 50 80 100."),
+]
+FieldName = Annotated[str, Parameter(help="Colour by this field, such as ecm_density or nutrient.")]
+PaletteName = Annotated[Literal["paper", "colour-blind"], Parameter(help="The colours of the cell types.")]
+Switch = Annotated[bool, Parameter(negative=())]
 Force = Annotated[bool, Parameter(negative=(), help="Replace what stromata wrote there before, and nothing else.")]
 Render = Annotated[bool, Parameter(help="Draw final.png.")]
 PluginFiles = Annotated[list[str] | None, Parameter(name="--plugin", help="Also load this .py file. May be repeated.")]

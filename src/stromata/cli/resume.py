@@ -5,7 +5,9 @@ from stromata.cli.console import print_summary, reporting
 from stromata.cli.options import Assignments, Render, Threads, settings_from
 
 
-def resume(folder: Path, /, *, assignments: Assignments = None, threads: Threads = None, render: Render = True) -> None:
+def command(
+    folder: Path, /, *, assignments: Assignments = None, threads: Threads = None, render: Render = True
+) -> None:
     """Go on from the last saved day, or further with --set run.days=N.
 
     Args:

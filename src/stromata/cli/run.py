@@ -5,7 +5,7 @@ from stromata.cli.console import print_summary, reporting
 from stromata.cli.options import Assignments, Force, Render, ScenarioName, Seed, Threads, settings_from
 
 
-def run(
+def command(
     scenario: ScenarioName,
     /,
     *,

@@ -5,7 +5,7 @@ from stromata.cli.console import conclude, reporting
 from stromata.cli.options import Assignments, Force, Workers, settings_from
 
 
-def validate(
+def command(
     *,
     out: Path,
     replicates: int = 25,

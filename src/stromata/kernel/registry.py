@@ -18,7 +18,7 @@ import pluggy
 from stromata.kernel import hooks
 from stromata.kernel.components import Component
 from stromata.kernel.contract import check_class, kind_of
-from stromata.kernel.errors import InputError, suggestion
+from stromata.kernel.errors import InputError, StromataError, suggestion
 from stromata.kernel.text import read_text
 
 MOST_PLUGIN_BYTES = 4 * 2**20
@@ -112,6 +112,15 @@ def installed_plugins() -> tuple[Plugin, ...]:
         package, version = (entry.dist.name, entry.dist.version) if entry.dist else ("", "")
         plugins.append(_load(Plugin(entry.name, version, bundled=package == hooks.PROJECT), entry.load))
     return tuple(plugins)
+
+
+def bundled_component(name: str, parameters: Mapping[str, Any]) -> Any:
+    """Make one of stromata's own components, importing no other plugin."""
+    for entry in metadata.distribution(hooks.PROJECT).entry_points.select(group=hooks.PROJECT):
+        for offer in _load(Plugin(entry.name, ""), entry.load).offers:
+            if offer.name == name:
+                return offer.cls(**parameters)
+    raise StromataError(f"the bundled component '{name}' is missing; install stromata again")
 
 
 def local_plugin(path: Path) -> Plugin:

@@ -101,12 +101,12 @@ class Colouring:
         entries = (
             {}
             if self.field
-            else {_label(name): colour for name, colour in self.colours.items() if name not in self._unseen}
+            else {label_of(name): colour for name, colour in self.colours.items() if name not in self._unseen}
         )
         if flat and not self.scale:
             entries["ECM"] = ECM
         return entries | ({"outside": OUTSIDE} if outside else {})
 
 
-def _label(name: str) -> str:
+def label_of(name: str) -> str:
     return "degraded ECM" if name == "degraded" else name.replace("_", " ")

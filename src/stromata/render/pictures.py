@@ -1,30 +1,104 @@
-"""Still pictures of a run."""
+"""Pictures and movies of a run."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
+from stromata.kernel.arrays import Array
+from stromata.kernel.errors import InputError
 from stromata.progress import log, task
-from stromata.render import opengl
+from stromata.render import opengl, overlay
 from stromata.render.figure import compose
-from stromata.render.look import Look
+from stromata.render.look import Cut, Framing, Look, Palette
+from stromata.render.movies import MOVIE_TYPES, write_movie
 from stromata.render.raster import rasteriser
 from stromata.render.scene import Scene
 from stromata.runs.files import atomic
-from stromata.runs.reading import Run
+from stromata.runs.reading import Run, as_run, chosen_days
 
-PIXELS = 1200
+STILL_TYPES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".tif", ".tiff")
+PIXELS, SMALL_PIXELS = 1200, 700
+LEAST_PIXELS, MOST_PIXELS, MOST_PANELS = 100, 4000, 16
+
+
+def draw(
+    run: Run | str | Path,
+    out: str | Path | None = None,
+    *,
+    days: Sequence[int] | None = None,
+    field: str = "cell_type",
+    palette: Palette = "paper",
+    shade_ecm: bool | None = None,
+    overlay: bool = False,
+    frame: Framing = "tumor",
+    cut: Cut | None = None,
+    pixels: int | None = None,
+    fps: float = 4,
+) -> Path:
+    """Draw saved days side by side, or as a movie if `out` ends in .mp4 or .gif, and return the file.
+
+    By default a picture shows the last day, and a movie all. The options are those of `stromata render`.
+    """
+    run = as_run(run)
+    suffix = ".png" if out is None else Path(out).suffix.lower()
+    if suffix not in (*STILL_TYPES, *MOVIE_TYPES):
+        raise InputError(f"{out}: cannot be written; end its name in one of {', '.join(STILL_TYPES + MOVIE_TYPES)}")
+    is_movie = suffix in MOVIE_TYPES
+    days = chosen_days(run, days, default_all=is_movie)
+    if pixels is None:
+        pixels = PIXELS if len(days) == 1 else SMALL_PIXELS
+    if not LEAST_PIXELS <= pixels <= MOST_PIXELS:
+        raise InputError(f"pixels must be {LEAST_PIXELS} to {MOST_PIXELS}, not {pixels}")
+    if not 0.1 <= fps <= 50:
+        raise InputError(f"fps must be 0.1 to 50, not {fps}")
+    if not is_movie and len(days) > MOST_PANELS:
+        raise InputError(f"a picture holds at most {MOST_PANELS} days, not {len(days)}; a movie holds any number")
+    look = Look(field=field, palette=palette, shade_ecm=shade_ecm, overlay=overlay, frame=frame, cut=cut)
+    path = run.folder / f"day-{'-'.join(map(str, days))}.png" if out is None else Path(out)
+    if is_movie:
+        write_movie(map(pixels_of, frames(run, look, days, pixels)), path, fps)
+    else:
+        save_figure(picture(run, look, days, pixels), path)
+    return path
+
+
+def _panels(scene: Scene, days: Sequence[int], pixels: int) -> Iterator[Array]:
+    with rasteriser(scene, pixels) as rasterise, task("Drawing days", len(days)) as done:
+        for count, day in enumerate(days, 1):
+            yield rasterise(scene.layers(scene.run.snapshot(day)))
+            done(count)
+
+
+def _figure(scene: Scene, days: Sequence[int], images: Sequence[Array]) -> Figure:
+    run = scene.run
+    titles = [f"{run.name}, day {day}" if len(days) == 1 else f"day {day}" for day in days]
+    figure = compose(scene, images, titles, overlay.legend_handles() if scene.look.overlay else ())
+    for axes, day in zip(figure.axes, days if scene.look.overlay else (), strict=False):
+        if analysis := overlay.shape_of(run, run.snapshot(day)):
+            level = scene.centre[2] if run.lattice.dimensions == 3 else None
+            overlay.draw_overlay(axes, *analysis, level=level, spacing=run.lattice.spacing)
+    return figure
 
 
 def picture(run: Run, look: Look, days: Sequence[int], pixels: int = PIXELS) -> Figure:
-    scene, images = Scene(run, look, days), []
-    with rasteriser(scene, pixels) as rasterise, task("Pictures", len(days)) as done:
-        for day in days:
-            images.append(rasterise(scene.drawing(run.snapshot(day))))
-            done(len(images))
-    titles = [f"{run.name}, day {day}" if len(days) == 1 else f"day {day}" for day in days]
-    return compose(scene, images, titles)
+    scene = Scene(run, look, days)
+    return _figure(scene, days, list(_panels(scene, days, pixels)))
+
+
+def frames(run: Run, look: Look, days: Sequence[int], pixels: int) -> Iterator[Figure]:
+    """A figure a day, all with one camera and one set of scales."""
+    scene = Scene(run, look, days)
+    for image, day in zip(_panels(scene, days, pixels), days, strict=True):
+        yield _figure(scene, [day], [image])
+
+
+def pixels_of(figure: Figure) -> Array:
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()  # type: ignore[no-untyped-call]
+    return np.asarray(canvas.buffer_rgba())[..., :3].copy()  # type: ignore[no-untyped-call]
 
 
 def save_figure(figure: Figure, path: Path) -> None:
@@ -32,9 +106,12 @@ def save_figure(figure: Figure, path: Path) -> None:
         figure.savefig(partial, dpi=figure.dpi)
 
 
-def final_picture(run: Run, path: Path) -> None:
-    look = Look()
+def default_look(run: Run) -> Look:
     if run.lattice.dimensions == 3 and not opengl.offscreen_window_class():
         log.warning("a cut-away needs OpenGL, so the picture is a slice")
-        look = Look(cut="slice")
-    save_figure(picture(run, look, run.days[-1:], PIXELS), path)
+        return Look(cut="slice")
+    return Look()
+
+
+def final_picture(run: Run, path: Path) -> None:
+    save_figure(picture(run, default_look(run), run.days[-1:], PIXELS), path)

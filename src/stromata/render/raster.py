@@ -1,6 +1,6 @@
 """Turn a scene's polygons into pixels: with PyVista, or for a flat scene without OpenGL, with Matplotlib."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -13,31 +13,31 @@ from stromata.kernel.space.shapes import Polygons
 from stromata.progress import log
 from stromata.render import opengl
 from stromata.render.colours import ECM, OUTSIDE
-from stromata.render.scene import VIEW_DIRECTION, Drawing, Scene
+from stromata.render.scene import VIEW_DIRECTION, Layer, Scene
 
 # Below this many pixels a cell, outlines would hide the colours.
 LEAST_OUTLINED_PIXELS = 5
 OUTLINE_SHADE, PALE_OUTLINE_SHADE = 0.7, 0.93
 SUPERSAMPLING = 2
 
-Rasteriser = Callable[[Drawing], Array]
+Rasteriser = Callable[[Sequence[Layer]], Array]
 
 
 @contextmanager
 def rasteriser(scene: Scene, pixels: int) -> Iterator[Rasteriser]:
-    """Give a function from a drawing to a square RGB image of the scene's frame."""
+    """Give a function from layers to a square RGB image of the scene's frame."""
     window_class = opengl.offscreen_window_class()
     if window_class:
         size = [pixels * SUPERSAMPLING] * 2
         plotter = opengl.new_plotter(window_class, off_screen=True, window_size=size)
         try:
             plotter.disable_anti_aliasing()
-            yield lambda drawing: _with_pyvista(plotter, scene, drawing, pixels)
+            yield lambda layers: _with_pyvista(plotter, scene, layers, pixels)
         finally:
             plotter.close()
     elif scene.flat:
         log.warning(f"{opengl.INSTALL_HINT}. Drawing with Matplotlib instead.")
-        yield lambda drawing: _with_matplotlib(scene, drawing, pixels)
+        yield lambda layers: _with_matplotlib(scene, layers[0], pixels)
     else:
         raise StromataError(f"{opengl.INSTALL_HINT}. Without it, a 3D run can be drawn only as a slice.")
 
@@ -63,24 +63,22 @@ def aim_camera(plotter: Any, scene: Scene) -> None:
     plotter.reset_camera_clipping_range()
 
 
-def show_drawing(plotter: Any, scene: Scene, drawing: Drawing, *, outlined: bool) -> None:
-    """Replace the plotter's cells by this drawing's."""
-    for name in ("cells", "outlines"):
-        plotter.remove_actor(name, render=False)
-    if not len(drawing.colours):
-        return
-    mesh, common = (
-        to_mesh(drawing.polygons),
-        {"rgb": True, "preference": "cell", "reset_camera": False, "render": False},
-    )
+def show_layers(plotter: Any, scene: Scene, layers: Sequence[Layer], *, outlined: bool) -> None:
+    """Replace the plotter's cells by these."""
+    common = {"rgb": True, "preference": "cell", "reset_camera": False, "render": False}
     light = {"lighting": False} if scene.flat else {"ambient": 0.3, "diffuse": 0.75}
-    plotter.add_mesh(mesh, name="cells", scalars=drawing.colours, **light, **common)
-    if outlined and scene.flat:
-        lines = mesh.translate([0, 0, scene.half_width / 100], inplace=False)
-        shades = _outline_colours(drawing.colours)
-        plotter.add_mesh(
-            lines, name="outlines", scalars=shades, style="wireframe", lighting=False, line_width=1, **common
-        )
+    for index, layer in enumerate(layers):
+        if not len(layer.colours):
+            plotter.remove_actor(f"cells {index}", render=False)
+            continue
+        mesh = to_mesh(layer.polygons)
+        plotter.add_mesh(mesh, name=f"cells {index}", scalars=layer.colours, opacity=layer.opacity, **light, **common)
+        if outlined and scene.flat:
+            lines, shades = (
+                mesh.translate([0, 0, scene.half_width / 100], inplace=False),
+                _outline_colours(layer.colours),
+            )
+            plotter.add_mesh(lines, name="outlines", scalars=shades, style="wireframe", **light, **common)
 
 
 def _outline_colours(colours: Array) -> Array:
@@ -93,9 +91,9 @@ def is_outlined(scene: Scene, pixels: int) -> bool:
     return pixels * scene.run.lattice.spacing / (2 * scene.half_width) >= LEAST_OUTLINED_PIXELS
 
 
-def _with_pyvista(plotter: Any, scene: Scene, drawing: Drawing, pixels: int) -> Array:
+def _with_pyvista(plotter: Any, scene: Scene, layers: Sequence[Layer], pixels: int) -> Array:
     plotter.set_background(background_of(scene))
-    show_drawing(plotter, scene, drawing, outlined=is_outlined(scene, pixels))
+    show_layers(plotter, scene, layers, outlined=is_outlined(scene, pixels))
     if not scene.flat and scene.look.frame == "region":
         import pyvista
 
@@ -106,16 +104,16 @@ def _with_pyvista(plotter: Any, scene: Scene, drawing: Drawing, pixels: int) -> 
     return np.asarray(Image.fromarray(plotter.screenshot(return_img=True)[..., :3]).reduce(SUPERSAMPLING))
 
 
-def _with_matplotlib(scene: Scene, drawing: Drawing, pixels: int) -> Array:
+def _with_matplotlib(scene: Scene, layer: Layer, pixels: int) -> Array:
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.collections import PolyCollection
     from matplotlib.figure import Figure
 
-    polygons, colours = drawing.polygons, drawing.colours / 255
+    polygons, colours = layer.polygons, layer.colours / 255
     figure = Figure((1, 1), dpi=pixels, facecolor=background_of(scene))
     axes = figure.add_axes((0, 0, 1, 1))
     rings = np.split(polygons.points[polygons.corners, :2], np.cumsum(polygons.sizes)[:-1])
-    edges = _outline_colours(drawing.colours) / 255 if is_outlined(scene, pixels) else colours
+    edges = _outline_colours(layer.colours) / 255 if is_outlined(scene, pixels) else colours
     axes.add_collection(PolyCollection(rings, facecolors=colours, edgecolors=edges, linewidths=36 / pixels))
     x, y = scene.centre[:2]
     axes.set(xlim=(x - scene.half_width, x + scene.half_width), ylim=(y - scene.half_width, y + scene.half_width))

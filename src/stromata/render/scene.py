@@ -11,6 +11,7 @@ from stromata.kernel.space.shapes import Polygons, cell_polygons, section_polygo
 from stromata.kernel.space.voronoi import index_sites
 from stromata.render.colours import Colouring
 from stromata.render.look import Look
+from stromata.render.visibility import front_sites
 from stromata.runs.reading import Run, Snapshot
 
 MARGIN = 1.08
@@ -19,12 +20,24 @@ LEAST_FRAME_SPACINGS = 12
 CELL_REACH = 1.5
 # Towards the camera. It looks into the octant that a cut-away removes.
 VIEW_DIRECTION = np.array([1.0, 0.75, 0.7])
+VEIL_OPACITY = 0.16
 
 
 @attrs.frozen(eq=False)
-class Drawing:
+class Layer:
     polygons: Polygons
     colours: Array
+    opacity: float = 1.0
+
+
+def bulk_of(snapshot: Snapshot) -> Array:
+    names = [cell_type.name for cell_type in snapshot.cell_types if cell_type.bulk]
+    return snapshot.cells(*names) if names else np.zeros(0, int)
+
+
+def invasive_of(snapshot: Snapshot) -> Array:
+    declared = any(cell_type.name == "invasive" for cell_type in snapshot.cell_types)
+    return snapshot.cells("invasive") if declared else np.zeros(0, int)
 
 
 class Scene:
@@ -44,13 +57,9 @@ class Scene:
         self.tumor_centre = self._tumor_centre(days)
         self.centre, self.half_width = self._frame(days)
 
-    def _bulk(self, snapshot: Snapshot) -> Array:
-        bulk = [cell_type.name for cell_type in self.run.cell_types if cell_type.bulk]
-        return snapshot.cells(*bulk) if bulk else np.zeros(0, int)
-
     def _tumor_centre(self, days: Sequence[int]) -> Array:
         for day in sorted(days, reverse=True):
-            if len(bulk := self._bulk(self.run.snapshot(day))):
+            if len(bulk := bulk_of(self.run.snapshot(day))):
                 return self.run.lattice.positions[bulk].mean(axis=0)
         return self.run.lattice.box.mean(axis=0)
 
@@ -61,13 +70,14 @@ class Scene:
         whole = float((high - low)[axes].max() / 2)
         for day in days if self.look.frame == "tumor" else ():
             snapshot = self.run.snapshot(day)
-            invasive = [snapshot.cells("invasive")] if "invasive" in self.colouring.names else []
+            # A mark that cells wipe out is a trace of the tumor's story; others, such as vessels, are scenery.
             traces = [
                 np.flatnonzero(snapshot[mark.name]) for mark in self.colouring.marks if mark.under_cell is not None
             ]
-            pattern = [self._bulk(snapshot), *invasive, *traces]
-            offsets = (lattice.positions[np.concatenate(pattern)] - self.tumor_centre)[:, axes]
-            reach = max(reach, np.linalg.norm(offsets, np.inf if self.flat else 2, axis=1).max(initial=0))
+            pattern = np.concatenate([bulk_of(snapshot), invasive_of(snapshot), *traces])
+            offsets = (lattice.positions[pattern] - self.tumor_centre)[:, axes]
+            order = 2 if self.look.overlay or not self.flat else np.inf
+            reach = max(reach, np.linalg.norm(offsets, order, axis=1).max(initial=0))
         half_width = max((reach + 2 * lattice.spacing) * MARGIN, LEAST_FRAME_SPACINGS * lattice.spacing)
         if self.look.frame == "tumor" and (half_width < whole or not self.flat):
             return self.tumor_centre, half_width
@@ -80,29 +90,36 @@ class Scene:
         """The polygons of a flat scene, which are the same on every day."""
         lattice = self.run.lattice
         reach = CELL_REACH * lattice.spacing
-        sites = np.arange(len(lattice))
-        if lattice.dimensions == 3:
-            sites = np.flatnonzero(np.abs(lattice.positions[:, 2] - self.centre[2]) <= reach)
+        solid = lattice.dimensions == 3
+        sites = (
+            np.flatnonzero(np.abs(lattice.positions[:, 2] - self.centre[2]) <= reach)
+            if solid
+            else np.arange(len(lattice))
+        )
         sites = sites[(np.abs(lattice.positions[sites, :2] - self.centre[:2]) <= self.half_width + reach).all(axis=1)]
-        if lattice.dimensions == 3:
-            return section_polygons(self.sites, sites, 2, self.centre[2])
-        return cell_polygons(self.sites, sites)
+        return section_polygons(self.sites, sites, 2, self.centre[2]) if solid else cell_polygons(self.sites, sites)
 
     @property
     def shows_outside(self) -> bool:
         return self.flat and not self.run.lattice.inside[self.plane.owners].all()
 
-    def drawing(self, snapshot: Snapshot) -> Drawing:
-        kinds = self.colouring.kinds(snapshot)
-        polygons = (
-            self.plane if self.flat else cell_polygons(self.sites, self._solid(snapshot, kinds), exposed_only=True)
-        )
-        return Drawing(polygons, self.colouring(snapshot, kinds, polygons.owners))
-
-    def _solid(self, snapshot: Snapshot, kinds: Array) -> Array:
+    def layers(self, snapshot: Snapshot) -> list[Layer]:
+        """Return what the fixed camera sees."""
+        kinds, positions = self.colouring.kinds(snapshot), self.run.lattice.positions
+        if self.flat:
+            return [self.layer(snapshot, kinds, self.plane)]
         sites = np.flatnonzero(kinds)
-        if self.look.cut == "cutaway":
-            return (
-                sites[~(self.run.lattice.positions[sites] > self.tumor_centre).all(axis=1)] if len(sites) > 1 else sites
-            )
-        return sites
+        if self.look.cut == "branches":
+            is_cell = snapshot["cell_type"][sites] > 0
+            solids = [(sites[is_cell], 1.0), (sites[~is_cell], VEIL_OPACITY)]
+        else:
+            kept = ~(positions[sites] > self.tumor_centre).all(axis=1)
+            solids = [(sites[kept] if kept.any() else sites, 1.0)]
+        layers = []
+        for solid, opacity in solids:
+            front = front_sites(self.run.lattice, solid, VIEW_DIRECTION)
+            layers.append(self.layer(snapshot, kinds, cell_polygons(self.sites, front, hidden_by=solid), opacity))
+        return layers
+
+    def layer(self, snapshot: Snapshot, kinds: Array, polygons: Polygons, opacity: float = 1.0) -> Layer:
+        return Layer(polygons, self.colouring(snapshot, kinds, polygons.owners), opacity)

@@ -29,6 +29,7 @@ _STUDY = (SCENARIO, METRICS, FAILURES, f"{RESULTS}/{NUMBERED}")
 _RUN = (SCENARIO, METRICS, LATTICE, PICTURE, f"{DAYS}/{NUMBERED}")
 WRITTEN: dict[str, tuple[str, ...]] = {
     "run": _RUN,
+    "export": ("run.pvd", "cells.csv", "day-" + "[0-9]" * 6 + ".vtu"),
     "ensemble": (*_STUDY, SUMMARY, "ensemble.png"),
     "validate": (
         *_STUDY,

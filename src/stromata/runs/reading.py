@@ -1,5 +1,6 @@
 """Read a run folder as NumPy arrays. It needs no plugin, and runs no code from the folder."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -16,7 +17,7 @@ from stromata.kernel.state import CELL_TYPE
 from stromata.progress import log
 from stromata.runs.days import day_path, read_day, read_metrics, saved_days
 from stromata.runs.files import DamagedFile, read_arrays, write_arrays
-from stromata.runs.folder import LATTICE
+from stromata.runs.folder import EXAMPLE, LATTICE
 from stromata.runs.manifest import Manifest, read_manifest
 
 
@@ -61,6 +62,7 @@ class Run:
         self.folder = Path(folder)
         self._manifest = read_manifest(self.folder, "run", check=self._take_from)
         self.days: list[int] = saved_days(self.folder)
+        self._last_read: Snapshot | None = None
 
     def _take_from(self, manifest: Manifest) -> None:
         self.name: str = manifest["name"]
@@ -106,8 +108,10 @@ class Run:
     def snapshot(self, day: int | None = None) -> Snapshot:
         """Return a saved day, by default the last."""
         day = self._saved(day)
-        arrays = self._first if day == self._first_day else self._read(day, self._first)
-        return Snapshot(day, self.cell_types, arrays)
+        if self._last_read is None or self._last_read.day != day:
+            arrays = self._first if day == self._first_day else self._read(day, self._first)
+            self._last_read = Snapshot(day, self.cell_types, arrays)
+        return self._last_read
 
     def _saved(self, day: int | None) -> int:
         if day in self.days or (day is None and self.days):
@@ -134,6 +138,24 @@ class Run:
 def open_run(folder: str | Path) -> Run:
     """Open a run folder for reading."""
     return Run(folder)
+
+
+def as_run(run: Run | str | Path) -> Run:
+    if not isinstance(run, Run) and (Path(run) / EXAMPLE).is_dir():
+        raise InputError(f"{run} is an ensemble; its first replicate is the run {Path(run) / EXAMPLE}")
+    return run if isinstance(run, Run) else Run(run)
+
+
+def chosen_days(run: Run, days: Sequence[int] | None, *, default_all: bool = False) -> list[int]:
+    """Check that the days were saved. None stands for the last, or for all."""
+    if days is not None and len(days):
+        return [run._saved(day) for day in days]
+    last = run._saved(None)
+    if not run.finished:
+        log.warning(
+            f"{run.folder} is unfinished: it stops at day {last} of {run._last_day}. `stromata resume` goes on."
+        )
+    return run.days if default_all else [last]
 
 
 def write_lattice(folder: Path, lattice: Lattice) -> None:

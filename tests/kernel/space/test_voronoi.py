@@ -96,5 +96,5 @@ def test_a_section_tiles_its_plane(use):
 
 def test_only_the_skin_of_a_solid_is_exposed():
     lattice = lattice_of(dimensions=3, size_mm=0.1, region="box")
-    polygons = cell_polygons(indexed(lattice), np.arange(len(lattice)), exposed_only=True)
+    polygons = cell_polygons(indexed(lattice), np.arange(len(lattice)), hidden_by=np.arange(len(lattice)))
     assert np.linalg.norm(vector_areas(polygons)[0], axis=1).sum() == pytest.approx(6 * 0.1**2)

@@ -37,10 +37,11 @@ class Polygons(NamedTuple):
     owners: Array
 
 
-def cell_polygons(sites: Sites, chosen: Array, *, exposed_only: bool = False) -> Polygons:
-    """Return the cells in 2D, or their faces in 3D; with `exposed_only`, no face between two chosen cells."""
+def cell_polygons(sites: Sites, chosen: Array, *, hidden_by: Array | None = None) -> Polygons:
+    """Return the cells in 2D, or their faces in 3D; but no face towards a site in `hidden_by`."""
     hiding = np.zeros(len(sites.positions), np.bool_)
-    hiding[chosen] = exposed_only
+    if hidden_by is not None:
+        hiding[hidden_by] = True
     return _polygons(sites, chosen, hiding, NO_PLANE, 0.0)
 
 

@@ -88,7 +88,7 @@ def _gallery(scenarios: Mapping[str, Scenario]) -> Figure:
             run = Run(scratch)
             scene = Scene(run, Look(frame="region"), DAYS)
             with rasteriser(scene, PANEL_PIXELS) as rasterise:
-                images += [rasterise(scene.drawing(run.snapshot(day))) for day in DAYS]
+                images += [rasterise(scene.layers(run.snapshot(day))) for day in DAYS]
             titles += [f"{name}, day {day}" for day in DAYS]
             scenes.append(scene)
     return compose(scenes[-1], images, titles)

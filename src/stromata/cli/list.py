@@ -2,6 +2,6 @@ import stromata
 from stromata.cli.options import PluginFiles
 
 
-def list_(*, plugins: PluginFiles = None) -> None:
+def command(*, plugins: PluginFiles = None) -> None:
     """List the bundled scenarios, the components and the plugins."""
     print(stromata.catalogue(plugins or ()))

@@ -1,0 +1,127 @@
+"""Gather a folder's pictures, curves, parameters and versions into `report.html`."""
+
+import shlex
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+import tomli_w
+
+from stromata.descriptions import toml_value
+from stromata.kernel.errors import InputError
+from stromata.kernel.toml_files import flat
+from stromata.render.curves import SERIES_COLOURS, draw_band, panel_grid
+from stromata.render.pictures import SMALL_PIXELS, default_look, frames
+from stromata.reports.markup import Html, data_url, image, page, slider, table, tag
+from stromata.runs.files import write_text
+from stromata.runs.folder import EXAMPLE, SCENARIO
+from stromata.runs.manifest import MANIFEST, Manifest, read_manifest
+from stromata.runs.reading import Run, chosen_days
+from stromata.studies.folder import StudyFolder
+from stromata.studies.jobs import unpack_metrics
+from stromata.studies.summaries import Columns, summarise
+
+# Keeps the file small enough to mail.
+MOST_PICTURES = 25
+
+Sections = dict[str, Sequence[Html]]
+
+
+def report(folder: Run | str | Path, out: str | Path | None = None) -> Path:
+    """Write one HTML file (by default DIR/report.html) that needs no other file and no network, and return it."""
+    folder = folder.folder if isinstance(folder, Run) else Path(folder)
+    manifest = read_manifest(
+        folder, *_BODIES, check=lambda found: (found["name"], found["scenario"], found["packages"])
+    )
+    path = folder / "report.html" if out is None else Path(out)
+    if path.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{path}: a report's name must end in .html")
+    warnings, sections = _BODIES[manifest["kind"]](folder, manifest)
+    lead = [
+        tag("p", manifest["scenario"].get("description", "")),
+        *(tag("p", text, class_="warning") for text in warnings),
+    ]
+    versions = [
+        *manifest["packages"].items(),
+        *((f"plugin {name}", version) for name, version in manifest["plugins"].items()),
+    ]
+    sections |= {
+        "Parameters": [_parameters(manifest)],
+        "Versions": [table(versions)],
+        "To repeat it": _repetition(manifest),
+    }
+    write_text(path, page(manifest["name"], lead, sections))
+    return path
+
+
+def _run(folder: Path, manifest: Manifest) -> tuple[list[str], Sections]:
+    run = Run(folder)
+    pictures = _pictures(run)
+    summary = {name: column for name, column in summarise([run.metrics]).items() if not name.startswith("p")}
+    unfinished = f"This run is unfinished: it reached day {run.days[-1]} of {run.scenario['run']['days']}."
+    return [] if run.finished else [unfinished], {"Pictures": [pictures], "Growth and shape": _curves(summary)}
+
+
+def _ensemble(folder: Path, manifest: Manifest) -> tuple[list[str], Sections]:
+    study, wanted = StudyFolder(folder), manifest["replicates"]
+    runs = [unpack_metrics(study.result(number)) for number in range(1, wanted + 1) if study.has(number)]
+    if not runs:
+        raise InputError(f"{folder} has no finished replicate yet; give its `stromata ensemble` command again")
+    example = [_pictures(Run(folder / EXAMPLE))] if (folder / EXAMPLE / MANIFEST).exists() else []
+    caption = tag("p", f"The median of {len(runs)} replicates, with bands that hold the middle 50% and 90% of them.")
+    warnings = [f"Only {len(runs)} of {wanted} replicates have finished."] * (len(runs) < wanted)
+    return warnings, {"Pictures of replicate 1": example, "Growth and shape": [caption, *_curves(summarise(runs))]}
+
+
+_BODIES = {"run": _run, "ensemble": _ensemble}
+
+
+def _pictures(run: Run) -> Html:
+    days = chosen_days(run, None, default_all=True)
+    days = [days[index] for index in np.unique(np.linspace(0, len(days) - 1, MOST_PICTURES).round().astype(int))]
+    return slider(frames(run, default_look(run), days, SMALL_PIXELS), [f"day {day}" for day in days])
+
+
+def _curves(summary: Columns) -> list[Html]:
+    """One picture a metric, so that they rearrange on a narrow screen."""
+    images = []
+    for metric in dict.fromkeys(summary.get("metric", ())):
+        figure, (axes,) = panel_grid(1)
+        draw_band(axes, summary, metric, SERIES_COLOURS[0])
+        images.append(image(figure, f"{metric} against time"))
+    return [tag("div", *images, class_="grid")]
+
+
+def _parameters(manifest: Manifest) -> Html:
+    tables: dict[str, list[tuple[str, str]]] = {}
+    for key, value in flat(manifest["scenario"]).items():
+        name, _, parameter = key.rpartition(".")
+        if name:
+            tables.setdefault(name, []).append((parameter, toml_value(value)))
+    return tag("div", *(table(rows, [f"[{name}]", ""]) for name, rows in tables.items()), class_="grid")
+
+
+def _repetition(manifest: Manifest) -> list[Html]:
+    files: Mapping[str, str] = {SCENARIO: tomli_w.dumps(manifest["scenario"])}
+    words = ["stromata", manifest["kind"], SCENARIO]
+    if "branched_from" in manifest:
+        words = [
+            "stromata",
+            "branch",
+            f"./{manifest['branched_from']}",
+            "--day",
+            manifest["first_day"],
+            "--scenario",
+            SCENARIO,
+        ]
+    elif manifest["kind"] == "ensemble":
+        words += ["--replicates", manifest["replicates"]]
+    links = [
+        tag("a", name, href=data_url(text.encode(), "application/toml"), download=name) for name, text in files.items()
+    ]
+    needs = f" It also needs the original folder's {', '.join(manifest['inputs'])}." if manifest["inputs"] else ""
+    return [
+        tag("p", "Save ", *(part for link in links for part in (link, ", ")), f"and run this beside it.{needs}"),
+        tag("pre", shlex.join(map(str, [*words, "--out", "again"])), id="command"),
+        *(tag("details", tag("summary", name), tag("pre", text)) for name, text in files.items()),
+    ]

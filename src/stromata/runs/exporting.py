@@ -1,0 +1,138 @@
+"""A run as a time series for ParaView, and its cells as a table."""
+
+import csv
+import itertools
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from stromata.kernel.arrays import Array
+from stromata.kernel.errors import InputError
+from stromata.kernel.memory import machine_memory
+from stromata.kernel.space.shapes import Polygons, cell_polygons
+from stromata.kernel.space.voronoi import index_sites
+from stromata.kernel.state import CELL_TYPE
+from stromata.progress import task
+from stromata.runs.files import atomic, write_text
+from stromata.runs.folder import begin, claimed
+from stromata.runs.manifest import FORMAT, MANIFEST, read_manifest
+from stromata.runs.reading import Run, Snapshot, as_run, chosen_days
+
+Extent = Literal["region", "tumor"]
+# The peak while a cell is built, held by VTK and written.
+BYTES_PER_CELL = {2: 1_000, 3: 6_000}
+ROWS_AT_ONCE = 100_000
+COLLECTION = """<?xml version="1.0"?>
+<VTKFile type="Collection" version="0.1">
+  <Collection>
+{}  </Collection>
+</VTKFile>
+"""
+
+
+def export(
+    run: Run | str | Path,
+    out: str | Path | None = None,
+    *,
+    days: Sequence[int] | None = None,
+    sites: Extent | None = None,
+    force: bool = False,
+) -> Path:
+    """Write `run.pvd`, a `.vtu` for each saved day and `cells.csv` into a folder (by default DIR/export).
+
+    `sites` is "region" for every site of the growth region, the default in 2D, or "tumor" for cells and
+    coloured ECM alone, the default in 3D. Returns the folder.
+    """
+    run = as_run(run)
+    days, lattice = chosen_days(run, days, default_all=True), run.lattice
+    folder = run.folder / "export" if out is None else Path(out)
+    if sites not in (None, "region", "tumor"):
+        raise InputError(f'sites must be "region" or "tumor", not {sites!r}')
+    whole = sites == "region" or (sites is None and lattice.dimensions == 2)
+    _check_size(run, max(len(_chosen(run, run.snapshot(day), whole)) for day in {max(days), min(days)}))
+    ours = (folder / MANIFEST).exists() and bool(read_manifest(folder, "export"))
+    index = index_sites(lattice.positions, lattice.inside, lattice.box, lattice.spacing)
+    with claimed(folder, force=force or ours), task("Exporting days", len(days)) as done:
+        begin(folder, {"format_version": FORMAT, "kind": "export", "name": run.name}, {})
+        with atomic(folder / "cells.csv") as partial, partial.open("w", encoding="utf-8", newline="") as table:
+            for count, day in enumerate(days):
+                snapshot = run.snapshot(day)
+                chosen = _chosen(run, snapshot, whole)
+                _check_size(run, len(chosen))
+                with atomic(folder / f"day-{day:06d}.vtu") as file:
+                    _grid(run, snapshot, chosen, cell_polygons(index, chosen)).save(file)
+                _write_cells(csv.writer(table, lineterminator="\n"), run, snapshot, header=count == 0)
+                done(count + 1)
+        entries = "".join(f'    <DataSet timestep="{day}" file="day-{day:06d}.vtu"/>\n' for day in days)
+        write_text(folder / "run.pvd", COLLECTION.format(entries))
+    return folder
+
+
+def _chosen(run: Run, snapshot: Snapshot, whole: bool) -> Array:
+    if whole:
+        return np.flatnonzero(run.lattice.inside)
+    marks = [snapshot[field.name] != 0 for field in run.fields if field.colour and field.on == "site"]
+    return np.flatnonzero(np.logical_or.reduce([snapshot[CELL_TYPE] > 0, *marks]))
+
+
+def _check_size(run: Run, cells: int) -> None:
+    needed = cells * BYTES_PER_CELL[run.lattice.dimensions]
+    if needed > machine_memory():
+        raise InputError(
+            f"a day of {cells:,} cells would need {needed / 1e9:,.0f} GB of memory, and this machine has"
+            f" {machine_memory() / 1e9:,.0f}; export --sites tumor, or an earlier --day"
+        )
+
+
+def _grid(run: Run, snapshot: Snapshot, sites: Array, polygons: Polygons) -> Any:
+    import pyvista
+    from vtkmodules.util.numpy_support import numpy_to_vtk, numpy_to_vtkIdTypeArray
+    from vtkmodules.vtkCommonDataModel import VTK_POLYGON, VTK_POLYHEDRON, vtkCellArray
+
+    def lists(ends: Array, items: Array) -> Any:
+        cells = vtkCellArray()
+        arrays = (np.append(0, ends), items)
+        cells.SetData(*(numpy_to_vtkIdTypeArray(np.ascontiguousarray(array, np.int64), deep=True) for array in arrays))
+        return cells
+
+    grid, flat = pyvista.UnstructuredGrid(), run.lattice.dimensions == 2
+    grid.points = polygons.points
+    types = numpy_to_vtk(np.full(len(sites), VTK_POLYGON if flat else VTK_POLYHEDRON, np.uint8), deep=True)
+    rings = lists(np.cumsum(polygons.sizes), polygons.corners)
+    if flat:
+        grid.SetCells(types, rings)
+    elif len(sites):
+        # Each cell's faces follow each other, and so do its points.
+        face_ends = np.searchsorted(polygons.owners, sites, side="right")
+        used = np.unique(polygons.corners)
+        first_corners = np.append(0, np.cumsum(polygons.sizes)[face_ends[:-1] - 1])
+        point_ends = np.searchsorted(used, np.maximum.reduceat(polygons.corners, first_corners), side="right")
+        grid.SetPolyhedralCells(types, lists(point_ends, used), lists(face_ends, np.arange(len(polygons.sizes))), rings)
+    grid.field_data["cell_type_names"] = ["none", *(cell_type.name for cell_type in run.cell_types)]
+    if len(sites):
+        grid.cell_data[CELL_TYPE], grid.cell_data["site"] = snapshot[CELL_TYPE][sites], sites
+    for field in run.fields:
+        values = snapshot[field.name].astype(np.uint8) if field.dtype == "bool" else snapshot[field.name]
+        if field.on == "world":
+            grid.field_data[field.name] = values.reshape(1).copy()
+        elif len(sites):
+            grid.cell_data[field.name] = values[sites]
+    return grid
+
+
+def _write_cells(writer: Any, run: Run, snapshot: Snapshot, *, header: bool) -> None:
+    """Every text here is a declared name, which cannot start a formula."""
+    fields = [field.name for field in run.fields if field.on != "world"]
+    if header:
+        writer.writerow(
+            ["day", "site", CELL_TYPE, *(f"{axis}_mm" for axis in "xyz"[: run.lattice.dimensions]), *fields]
+        )
+    names, cells = np.array(["", *(cell_type.name for cell_type in run.cell_types)]), snapshot.cells()
+    for start in range(0, len(cells), ROWS_AT_ONCE):
+        some = cells[start : start + ROWS_AT_ONCE]
+        values = [snapshot[name][some] for name in fields]
+        columns = [some, names[snapshot[CELL_TYPE][some]], *run.lattice.positions[some].T.round(7)]
+        columns += [column.astype(np.uint8 if column.dtype == bool else str) for column in values]
+        writer.writerows(zip(itertools.repeat(snapshot.day), *(column.tolist() for column in columns)))
