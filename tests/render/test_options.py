@@ -38,7 +38,10 @@ def test_a_plugins_field_is_drawn_on_the_scale_of_its_colour_bar():
         def setup(self, world): world["height"] = world.lattice.positions[:, 1]
     """
     run = stromata.run(with_rule(body, {"run.days": 0}), "out", render=False)
-    figure, sites = picture(run, Look(field="height", frame="region"), [0]), np.flatnonzero(run.lattice.inside)
+    figure, sites = (
+        picture(run, Look(field="height", frame="region"), [0]),
+        np.flatnonzero(run.lattice.inside & (run.lattice.wall_areas == 0)),
+    )
     low, high = figure.axes[1].get_ylim()
     assert (low, high, figure.axes[1].get_ylabel()) == (
         pytest.approx(-0.6, abs=0.01),

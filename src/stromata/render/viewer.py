@@ -125,7 +125,7 @@ class Viewer:
                 "color_off": "white",
                 "background_color": "#555555",
             }
-            return self.plotter.add_checkbox_button_widget(callback, value, place(text), **style)
+            return self.plotter.add_checkbox_button_widget(callback, value=value, position=place(text), **style)
 
         self._play_button = button("play (space)", self._set_playing, "#333333", False)
         next(rows)
@@ -162,15 +162,17 @@ class Viewer:
         centre, reach = self._scene.tumor_centre, self._scene.half_width
         self._plane = (np.eye(3)[VIEW_DIRECTION.argmax()], centre)
         bounds = np.column_stack([centre - reach, centre + reach]).ravel()
-        self.plotter.add_plane_widget(
+        widget = self.plotter.add_plane_widget(
             self._set_plane,
-            *self._plane,
+            normal=self._plane[0],
+            origin=self._plane[1],
             bounds=bounds,
             factor=1,
             color="#555555",
             test_callback=False,
             outline_translation=False,
         )
+        widget.SetHandleSize(widget.GetHandleSize() / 3)  # The handle sits on the necrotic core.
 
     def tick(self) -> None:
         if self._playing:
@@ -231,7 +233,11 @@ class Viewer:
             self.plotter.remove_scalar_bar(title, render=False)
         if scale := self._scene.colouring.scale:
             mapper = pyvista.DataSetMapper()
-            mapper.lookup_table = pyvista.LookupTable(scale.colormap, scalar_range=(scale.norm.vmin, scale.norm.vmax))
+            mapper.lookup_table = pyvista.LookupTable(
+                cmap=scale.colormap, scalar_range=(scale.norm.vmin, scale.norm.vmax)
+            )
             mapper.scalar_range = (scale.norm.vmin, scale.norm.vmax)
-            place = {"position_x": 0.55, "position_y": 0.915, "width": 0.4, "height": 0.07}
-            self.plotter.add_scalar_bar(scale.label, mapper=mapper, color="black", fmt="%.2g", render=False, **place)
+            place = {"position_x": 0.55, "position_y": 0.9, "width": 0.4, "height": 0.08, "label_font_size": 14}
+            self.plotter.add_scalar_bar(
+                f"{scale.label}\n", mapper=mapper, color="black", fmt="%.2g", render=False, **place
+            )
