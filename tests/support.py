@@ -7,6 +7,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import tifffile
+from PIL import Image
 
 import stromata
 from stromata.kernel.parameters import parameters_of
@@ -71,21 +73,31 @@ def parameters_of_plugin(plugin):
     ]
 
 
-def assert_parameter_matters(offer, name, value, context):
+def assert_parameter_matters(offer, name, value, context, dimensions=2):
     """Compare cells and metrics, not the component's own fields, with and without the changed value."""
     standard = {"proliferation": "rules.growth", "invasion": "rules.invasion", "morphology": "metrics.morphology"}
     table = standard.get(offer.name, f"{offer.kind}.tested" if offer.kind in ("rules", "metrics") else offer.kind)
     base = {f"{table}.use": offer.name, **{key.replace("TABLE", table): each for key, each in context.items()}}
 
     def outcome(settings):
-        simulation = stromata.Simulation(small(settings)).run()
+        simulation = stromata.Simulation(small(settings, dimensions=dimensions)).run()
         return [fingerprint(simulation)[key] for key in ("cell_type", "ecm_density", *simulation.metrics)]
 
     assert outcome(base) != outcome(base | {f"{table}.{name}": value})
 
 
-def component_needs(name):
-    """The parameters without which a bundled component would not act in a small scenario."""
+def component_needs(name, dimensions=2):
+    """The parameters without which a bundled component would not act in a small scenario. It may write files."""
+    if name in ("mask", "image", "tumor-mask"):
+        distance = np.linalg.norm(np.indices((40,) * dimensions).T - 19.5, axis=-1)
+        values = np.clip({"mask": 19, "image": 30, "tumor-mask": 8}[name] - distance, 0, 30 if name == "image" else 2)
+        colours = np.stack([values, values**0.5, values], axis=-1) if dimensions == 2 else values
+        file = save_image((8 * colours).astype(np.uint8), f"{name}.{'png' if dimensions == 2 else 'tif'}")
+        return {"file": file, "pixel_size_um": 32.0 if dimensions == 2 else 12.0, "plane_spacing_um": 12.0}
+    if name == "cell-table":
+        rows = np.random.default_rng(0).uniform(-40, 60, (200, 3)).round(1)
+        Path("cells.csv").write_text("x,y,z,kind\n" + "".join(f"{x},{y},{z},necrotic\n" for x, y, z in rows))
+        return {"file": str(Path("cells.csv").absolute()), "unit": "um"}
     return {
         "diffusion": {"vessels_per_mm2": 20.0},
         "obstacles": {"random_count": 3, "radius_mm": 0.04},
@@ -94,3 +106,21 @@ def component_needs(name):
         "drug": {"days": [2, 7]},
         "settling": {"settling_rate": 0.1},
     }.get(name, {})
+
+
+def real_data(name):
+    path = ROOT.parent / "shared" / "data" / name
+    if not path.exists():
+        pytest.skip(f"the real data ({name}) are not beside this checkout")
+    return path
+
+
+def save_image(values, name, **options):
+    """Rows run downwards, as in any picture; a 3D array becomes a TIFF stack."""
+    values = np.asarray(values)
+    values = values.astype(np.uint8) * 255 if values.dtype == bool else values
+    if values.ndim == 3 and name.endswith(".tif"):
+        tifffile.imwrite(name, values, photometric="minisblack", **options)
+    else:
+        Image.fromarray(values).save(name, **options)
+    return str(Path(name).absolute())

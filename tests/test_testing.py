@@ -9,7 +9,9 @@ BUNDLED = sorted(offer.name for offer in Registry().offers if offer.plugin.bundl
 
 @pytest.mark.parametrize("name", BUNDLED)
 def test_every_bundled_component_conforms(name):
-    assert check_component(name, component_needs(name)) is None
+    flat, solid = component_needs(name, 2), component_needs(name, 3)
+    for parameters, dimensions in [(flat, (2, 3))] if flat == solid else [(flat, (2,)), (solid, (3,))]:
+        assert check_component(name, parameters, dimensions=dimensions) is None
 
 
 FAULTS = {

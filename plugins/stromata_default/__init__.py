@@ -3,13 +3,15 @@
 import stromata
 from stromata_default.ecm.fields import Homogeneous, Random, Sine
 from stromata_default.geometry.lattices import Hexagonal, RsaVoronoi, Square
+from stromata_default.geometry.packing import rsa_points
 from stromata_default.metrics.morphology import Morphology
 from stromata_default.nutrient.radial import RadialGradient
 from stromata_default.rules.invasion import Invasion
 from stromata_default.rules.proliferation import Proliferation
-from stromata_default.rules.tumor import Ball
+from stromata_default.rules.tumor import TUMOR_TYPES, Ball
 
-__all__: list[str] = []
+# For plugins with a region or a first tumor of their own.
+__all__ = ["TUMOR_TYPES", "rsa_points"]
 
 
 @stromata.hookimpl

@@ -2,7 +2,11 @@
 
 import stromata
 from stromata_extra.ecm.correlated import CorrelatedRandom
+from stromata_extra.ecm.image import EcmImage
+from stromata_extra.geometry.mask import MaskRegion
+from stromata_extra.metrics.radii import Radii
 from stromata_extra.nutrient.diffusion import Diffusion
+from stromata_extra.rules.measured_tumors import CellTable, TumorMask
 from stromata_extra.rules.nutrient_fate import NutrientFate
 from stromata_extra.rules.settling import Settling
 from stromata_extra.rules.stress_invasion import StressInvasion
@@ -13,8 +17,13 @@ __all__: list[str] = []
 
 
 @stromata.hookimpl
+def stromata_geometries() -> dict[str, type[stromata.Geometry]]:
+    return {"mask": MaskRegion}
+
+
+@stromata.hookimpl
 def stromata_ecm_fields() -> dict[str, type[stromata.EcmField]]:
-    return {"correlated-random": CorrelatedRandom}
+    return {"correlated-random": CorrelatedRandom, "image": EcmImage}
 
 
 @stromata.hookimpl
@@ -25,6 +34,8 @@ def stromata_nutrient_models() -> dict[str, type[stromata.NutrientModel]]:
 @stromata.hookimpl
 def stromata_phenotype_rules() -> dict[str, type[stromata.Rule]]:
     return {
+        "tumor-mask": TumorMask,
+        "cell-table": CellTable,
         "stress-invasion": StressInvasion,
         "nutrient-fate": NutrientFate,
         "fibroblasts": Fibroblasts,
@@ -34,3 +45,8 @@ def stromata_phenotype_rules() -> dict[str, type[stromata.Rule]]:
         "drug": Drug,
         "settling": Settling,
     }
+
+
+@stromata.hookimpl
+def stromata_metrics() -> dict[str, type[stromata.Metric]]:
+    return {"radii": Radii}

@@ -34,6 +34,10 @@ if TYPE_CHECKING:
     from stromata.kernel.threads import parallel_map as parallel_map
     from stromata.kernel.world import Event as Event
     from stromata.kernel.world import World as World
+    from stromata.measuring.batch import measure as measure
+    from stromata.readers.images import Image as Image
+    from stromata.readers.images import read_image as read_image
+    from stromata.readers.tables import read_table as read_table
     from stromata.render.pictures import draw as draw
     from stromata.render.viewer import view as view
     from stromata.reports.reporting import report as report
@@ -71,6 +75,9 @@ _MODULES = {
     "render.viewer": ["view"],
     "reports.reporting": ["report"],
     "runs.exporting": ["export"],
+    "readers.images": ["Image", "read_image"],
+    "readers.tables": ["read_table"],
+    "measuring.batch": ["measure"],
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
 __all__ = sorted(_HOMES)

@@ -1,10 +1,41 @@
 """Every parameter changes the result."""
 
+from pathlib import Path
+
+import numpy as np
 import pytest
 
-from support import assert_parameter_matters, component_needs, parameters_of_plugin
+from stromata import InputError
+from support import assert_parameter_matters, component_needs, parameters_of_plugin, save_image
 
+PLACED = {
+    "file": "other.png",
+    "pixel_size_um": 36.0,
+    "plane_spacing_um": 14.0,
+    "channel": "green",
+    "shift_mm": [0.02, 0],
+}
+MASK = PLACED | {"threshold": 15.0, "dark": True}
 CHANGES = {
+    "mask": MASK | {"dimensions": 3, "spacing_um": 17.0},
+    "tumor-mask": MASK,
+    "image": PLACED
+    | {
+        "black": 100.0,
+        "white": 100.0,
+        "gamma": 2.0,
+        "density_at_black": 0.3,
+        "density_at_white": 0.5,
+        "density_beyond": 0.9,
+    },
+    "cell-table": {
+        "file": "other.csv",
+        "position_columns": ["y", "x"],
+        "type_column": "kind",
+        "unit": "nm",
+        "y_points_down": True,
+        "recentre": True,
+    },
     "correlated-random": {"mean": 0.2, "deviation": 0.4, "length_um": 50.0},
     "diffusion": {"penetration_um": 50.0, "fed_by_boundary": False, "vessels_per_mm2": 30.0},
     "stress-invasion": {"threshold": 0.0, "escape_rate": 0.5, "soft_preference": 30.0},
@@ -24,8 +55,22 @@ CHANGES = {
 }
 
 
-@pytest.mark.parametrize(("offer", "name"), parameters_of_plugin("stromata_extra"))
+# These only tell how to read a file that would otherwise be refused; the tests of the readers cover them.
+READING_AIDS = ("sheet", "decimal", "encoding")
+CONTEXT = {"density_beyond": {"TABLE.pixel_size_um": 10.0, "TABLE.density_beyond": 0.1}}
+
+
+@pytest.mark.parametrize(
+    ("offer", "name"), [case for case in parameters_of_plugin("stromata_extra") if case.values[1] not in READING_AIDS]
+)
 def test_a_component_parameter_changes_the_result(offer, name):
-    context = {f"TABLE.{key}": value for key, value in component_needs(offer.name).items()}
-    context["rules.growth.fate_by_depth"] = offer.name != "nutrient-fate"
-    assert_parameter_matters(offer, name, CHANGES[offer.name][name], context)
+    save_image(np.tri(40, k=2).astype(bool), "other.png")
+    Path("other.csv").write_text("x,y\n0,0\n")
+    dimensions, value = 3 if name == "plane_spacing_um" else 2, CHANGES[offer.name][name]
+    context = {f"TABLE.{key}": each for key, each in component_needs(offer.name, dimensions).items()}
+    context |= {"rules.growth.fate_by_depth": offer.name != "nutrient-fate", **CONTEXT.get(name, {})}
+    if (offer.name, name) in (("mask", "dimensions"), ("mask", "dark")):  # The other value cannot go with this file.
+        with pytest.raises(InputError, match=r"is 2D|outside the growth region"):
+            assert_parameter_matters(offer, name, value, context)
+    else:
+        assert_parameter_matters(offer, name, value, context, dimensions)

@@ -53,10 +53,18 @@ class Morphology(Metric):
         shape = self.analyse(world.lattice, world.bulk(), branches)
         return dict.fromkeys(self.columns) if shape is None else shape.values
 
-    def analyse(self, lattice: Lattice, bulk: Array, branches: Array, cell_size: float | None = None) -> Shape | None:
+    def analyse(
+        self,
+        lattice: Lattice,
+        bulk: Array,
+        branches: Array,
+        cell_size: float | None = None,
+        surface_area: float | None = None,
+    ) -> Shape | None:
         """Measure any pattern, given as two separate arrays of sites. Without bulk there is no shape.
 
-        `cell_size`, in mm, stands in for the spacing where a site is no cell, as in an image.
+        Where a site is a pixel and no cell, `cell_size` (mm) stands in for the spacing, and `surface_area` for
+        the sum of faces, which would count roughness finer than a cell.
         """
         if not len(bulk):
             return None
@@ -74,19 +82,22 @@ class Morphology(Metric):
         radius, inradius, circumradius = (np.average(distances, weights=areas), distances.min(), distances.max())
 
         outer = np.concatenate([branches[roles[branches] == masses.BRANCH], bulk[roles[bulk] == masses.MASS]])
-        perimeter = masses.outline(faces, np.concatenate([surface, outer]), roles, masses.BRANCH, centre)[0].sum()
+        if surface_area is None:
+            faces_out = masses.outline(faces, np.concatenate([surface, outer]), roles, masses.BRANCH, centre)[0]
+            surface_area = SMOOTHING[lattice.dimensions] * faces_out.sum()
         volume = volumes.sum() + lattice.volumes[outer].sum()
         cell_size = cell_size or lattice.spacing
-        reach = lattice.distance(outer, centre)
+        overhang = (cell_size - lattice.spacing) / 2  # From a tip's last pixel back to the middle of its cell.
+        reach = lattice.distance(outer, centre) - overhang
         inwards = np.argsort(-reach, kind="stable")[: np.count_nonzero(reach > radius + LEAST_BRANCH * cell_size)]
         tips = masses.branch_tips(faces, outer[inwards], reach[inwards], self.tip_prominence_spacings * cell_size)
-        reach = lattice.distance(tips, centre)
+        reach = lattice.distance(tips, centre) - overhang
         dimensions = lattice.dimensions
         values = (
             radius,
             circumradius / inradius if inradius else None,
             max((reach.mean() / circumradius) ** dimensions - 1, 0.0) if len(tips) else 0.0,
-            SMOOTHING[dimensions] * perimeter / volume * radius / dimensions,
+            surface_area / volume * radius / dimensions,
             _anisotropy(lattice.positions[tips] - centre, reach - radius) if len(tips) else None,
         )
         named = {

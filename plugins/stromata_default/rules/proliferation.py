@@ -95,13 +95,19 @@ class Proliferation(Rule):
         return self.division_probability / 2 * (room + 1 - world["ecm_density", targets])
 
 
-def _lmax(world: World, origin: Array, sites: Array) -> Array:
-    """Return the distance from the origin to the region's boundary, in the direction of each site."""
-    outward = world.lattice.positions.take(sites, axis=0) - origin
+def _lmax(world: World, centroid: Array, sites: Array) -> Array:
+    """Return the distance from the centroid, through each site, to the region's boundary.
+
+    The search starts at the site: in a concave region the line may have left it before.
+    """
+    points = world.lattice.positions.take(sites, axis=0)
+    outward = points - centroid
     length = np.sqrt(np.einsum("ij,ij->i", outward, outward))
     if not length.all():
-        outward[length == 0, 0], length[length == 0] = 1, 1
-    return np.maximum(world.geometry.boundary_distance(origin, outward / length[:, None]), world.lattice.spacing)
+        outward[length == 0, 0], length[length == 0] = 1e-9, 1e-9
+    return np.maximum(
+        length + world.geometry.boundary_distance(points, outward / length[:, None]), world.lattice.spacing
+    )
 
 
 def _own_centroids(world: World, cells: Array) -> Array:

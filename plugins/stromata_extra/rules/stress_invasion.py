@@ -30,8 +30,9 @@ class StressInvasion(Rule):
         able = world.is_type(cells, "proliferative") & (world.bulk_contacts(cells) >= 2)
         cells, density = cells[able], world["ecm_density", softest[able]]
         radius = np.maximum(lattice.distance(cells, centroid), 1e-9)
-        outward = (lattice.positions.take(cells, axis=0) - centroid) / radius[:, None]
-        cut = density / (2 - radius / np.fmax(world.geometry.boundary_distance(centroid, outward), radius))
+        points = lattice.positions.take(cells, axis=0)
+        l_max = radius + world.geometry.boundary_distance(points, (points - centroid) / radius[:, None])
+        cut = density / (2 - radius / np.fmax(l_max, radius))
         chance = self.escape_rate * np.maximum(cut - self.threshold, 0) / (1 - self.threshold)
         leaving = cells[world.decide("escape", cells, chance)]
         world.convert(leaving, "invasive")

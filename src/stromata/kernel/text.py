@@ -27,21 +27,24 @@ def check_file(path: Path, most_bytes: int) -> None:
         raise InputError(f"{path}: is {size / 2**20:,.1f} MiB; the limit is {most_bytes / 2**20:,g} MiB")
 
 
-def read_text(path: Path, most_bytes: int) -> str:
+def read_text(path: Path, most_bytes: int, encoding: str | None = None) -> str:
     """Return the text with plain newlines and no byte-order mark.
 
-    A code page cannot be told from the bytes, so its non-ASCII characters become `UNREADABLE`.
+    A code page cannot be told from the bytes, so unless it is named its non-ASCII characters become `UNREADABLE`.
     """
     check_file(path, most_bytes)
     try:
         data = path.read_bytes()
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), encoding or "utf-8")
     head = data[:4096]
     if encoding == "utf-8" and head.count(0) > len(head) / 4:
         encoding = "utf-16-be" if head[0::2].count(0) > head[1::2].count(0) else "utf-16-le"
-    text = data.decode(encoding, errors="replace").lstrip("\ufeff").rstrip("\x1a")
+    try:
+        text = data.decode(encoding, errors="replace").lstrip("\ufeff").rstrip("\x1a")
+    except LookupError:
+        raise InputError(f"{path}: there is no encoding '{encoding}'; try cp1252 or mac-roman") from None
     if "\0" in text:
         raise InputError(f"{path}: is not a text file")
     return text.replace("\r\n", "\n").replace("\r", "\n")

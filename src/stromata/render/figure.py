@@ -47,7 +47,7 @@ def compose(
         axes.imshow(image, extent=(x - half, x + half, y - half, y + half), interpolation="nearest")
         axes.set(xticks=[], yticks=[], autoscale_on=False)
         axes.set_title(title, fontsize=FONT_POINTS * zoom, parse_math=False)
-        _add_scale_bar(axes, 2 * half, FONT_POINTS * zoom)
+        add_scale_bar(axes, 2 * half, FONT_POINTS * zoom)
     if scale:
         axes = add_axes(columns * (PANEL + GAP) + GAP, bottom + 0.1 * PANEL, 0.16 * zoom, 0.8 * PANEL)
         bar = figure.colorbar(ScalarMappable(scale.norm, scale.colormap), cax=axes)
@@ -67,7 +67,7 @@ def scale_bar_length(width_mm: float) -> float:
     return max(step * power for step in (1, 2, 5) if step * power <= width_mm / 4 * (1 + 1e-9))
 
 
-def _add_scale_bar(axes: Axes, width_mm: float, points: float) -> None:
+def add_scale_bar(axes: Axes, width_mm: float, points: float) -> None:
     length = scale_bar_length(width_mm)
     label = f"{length:g} mm" if length >= 1 else f"{length * 1000:g} µm"
     bar = AnchoredSizeBar(

@@ -49,7 +49,9 @@ def shape_of(run: Run, snapshot: Snapshot) -> tuple[Any, Array] | None:
     return shape, lattice.positions[shape.tips]
 
 
-def draw_overlay(axes: Axes, shape: Any, tips: Array, *, level: float | None = None, spacing: float = 0) -> None:
+def draw_overlay(
+    axes: Axes, shape: Any, tips: Array, *, level: float | None = None, spacing: float = 0, ink: str = INK
+) -> None:
     """Axes are in mm. On a slice at the height `level`, circles are the spheres' sections."""
     centre, reach = shape.centre, np.linalg.norm(tips - shape.centre, axis=1)
     radii = [
@@ -63,11 +65,19 @@ def draw_overlay(axes: Axes, shape: Any, tips: Array, *, level: float | None = N
         if radius > abs(offset):
             section = np.sqrt(radius**2 - offset**2)
             axes.add_patch(
-                Circle(centre[:2], section, fill=False, color=INK, linestyle=style, linewidth=0.9, path_effects=HALO)
+                Circle(
+                    centre[:2],
+                    section,
+                    fill=False,
+                    color=ink,
+                    linestyle=style,
+                    linewidth=0.9,
+                    path_effects=HALO if ink == INK else [],
+                )
             )
     span = np.array([shape.circumradius, max(reach.max(initial=0), 1.15 * shape.circumradius)])
     for angle in np.linspace(0, 2 * np.pi, shape.sectors_around, endpoint=False):
-        axes.plot(centre[0] + span * np.cos(angle), centre[1] + span * np.sin(angle), color=INK, linewidth=0.4)
+        axes.plot(centre[0] + span * np.cos(angle), centre[1] + span * np.sin(angle), color=ink, linewidth=0.4)
     if level is not None:
         tips = tips[np.abs(tips[:, 2] - level) <= SLICE_DEPTH * spacing]
-    axes.plot(tips[:, 0], tips[:, 1], "o", color=INK, markerfacecolor="none", markersize=4.5, markeredgewidth=0.8)
+    axes.plot(tips[:, 0], tips[:, 1], "o", color=ink, markerfacecolor="none", markersize=4.5, markeredgewidth=0.8)

@@ -49,7 +49,7 @@ def view(run: Run | str | Path, *, field: str = CELL_TYPE, palette: Palette = "p
         plotter.show(title=f"stromata: {run.name}")
     elif importlib.util.find_spec("trame"):
         _tick_in_notebook(viewer)
-        plotter.show(jupyter_backend="server")
+        plotter.show(jupyter_backend="server", jupyter_kwargs={"collapse_menu": True})
     else:
         log.warning('this is a still picture; for the controls: pip install "pyvista[jupyter]"')
         plotter.show(jupyter_backend="static")

@@ -1,0 +1,57 @@
+import glob
+from pathlib import Path
+from typing import Literal
+
+import stromata
+from stromata.cli.console import reporting
+from stromata.cli.options import Force
+from stromata.kernel.errors import InputError
+
+
+def command(
+    *images: str,
+    pixel_size_um: float | None = None,
+    out: Path = Path("measurements.csv"),
+    plane_spacing_um: float | None = None,
+    channel: str = "all",
+    threshold: float | None = None,
+    polarity: Literal["auto", "bright", "dark"] = "auto",
+    core_width_um: float | None = None,
+    cell_size_um: float = 15.8,
+    reach_um: float | None = None,
+    force: Force = False,
+) -> None:
+    """Measure masks or fluorescence images as simulations are measured.
+
+    Args:
+        images: PNG, JPEG, TIFF or NIfTI files.
+        pixel_size_um: Required, except for NIfTI. A dpi tag is never used.
+        out: The table. Overlays go into a folder beside it.
+        plane_spacing_um: Required for a stack.
+        channel: red, green, blue or a number; by default their mean.
+        threshold: In the image's own values; by default Otsu's.
+        polarity: Whether the cells are bright or dark; by default, unlike the border.
+        core_width_um: Anything thinner is no part of the core. By default half the pattern's greatest thickness;
+            0 takes the whole of the largest piece.
+        cell_size_um: Sets what counts as a speck, a gap or a branch.
+        reach_um: Leave out what is further than this from the core, such as debris.
+    """
+    # Windows shells leave wildcards to the program.
+    paths = [path for name in images for path in ([] if Path(name).exists() else sorted(glob.glob(name))) or [name]]  # noqa: PTH207
+    with reporting():
+        measured = stromata.measure(
+            paths,
+            pixel_size_um,
+            out,
+            plane_spacing_um=plane_spacing_um,
+            channel=channel,
+            threshold=threshold,
+            polarity=polarity,
+            core_width_um=core_width_um,
+            cell_size_um=cell_size_um,
+            reach_um=reach_um,
+            force=force,
+        )
+    print(measured.summary)
+    if measured.failures:
+        raise InputError("\n".join(measured.failures.values()))
