@@ -91,7 +91,7 @@ def component_needs(name, dimensions=2):
     if name in ("mask", "image", "tumor-mask"):
         distance = np.linalg.norm(np.indices((40,) * dimensions).T - 19.5, axis=-1)
         values = np.clip({"mask": 19, "image": 30, "tumor-mask": 8}[name] - distance, 0, 30 if name == "image" else 2)
-        colours = np.stack([values, values**0.5, values], axis=-1) if dimensions == 2 else values
+        colours = np.stack([values, values * (distance < 6), values], axis=-1) if dimensions == 2 else values
         file = save_image((8 * colours).astype(np.uint8), f"{name}.{'png' if dimensions == 2 else 'tif'}")
         return {"file": file, "pixel_size_um": 32.0 if dimensions == 2 else 12.0, "plane_spacing_um": 12.0}
     if name == "cell-table":

@@ -45,9 +45,13 @@ if TYPE_CHECKING:
     from stromata.runs.reading import Run as Run
     from stromata.runs.reading import Snapshot as Snapshot
     from stromata.runs.reading import open_run as open_run
+    from stromata.scaffold import init as init
     from stromata.scaffold import new_plugin as new_plugin
+    from stromata.studies.calibrating import calibrate as calibrate
     from stromata.studies.ensembles import ensemble as ensemble
     from stromata.studies.folder import Study as Study
+    from stromata.studies.sensitivities import sensitivity as sensitivity
+    from stromata.studies.sweeps import sweep as sweep
     from stromata.studies.validation.validating import validate as validate
 
 _MODULES = {
@@ -70,7 +74,7 @@ _MODULES = {
     "studies.ensembles": ["ensemble"],
     "studies.folder": ["Study"],
     "studies.validation.validating": ["validate"],
-    "scaffold": ["new_plugin"],
+    "scaffold": ["init", "new_plugin"],
     "render.pictures": ["draw"],
     "render.viewer": ["view"],
     "reports.reporting": ["report"],
@@ -78,6 +82,9 @@ _MODULES = {
     "readers.images": ["Image", "read_image"],
     "readers.tables": ["read_table"],
     "measuring.batch": ["measure"],
+    "studies.sweeps": ["sweep"],
+    "studies.sensitivities": ["sensitivity"],
+    "studies.calibrating": ["calibrate"],
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
 __all__ = sorted(_HOMES)

@@ -10,7 +10,7 @@ import tomli_w
 from stromata.kernel.components import Component, provided_by
 from stromata.kernel.contract import KINDS
 from stromata.kernel.errors import InputError, suggestion
-from stromata.kernel.layers import bundled_scenarios
+from stromata.kernel.layers import bundled_scenarios, bundled_studies
 from stromata.kernel.loading import load_scenario
 from stromata.kernel.parameters import Parameter, parameters_of, plain_value
 from stromata.kernel.registry import Offer, Registry, local_plugin
@@ -29,6 +29,7 @@ def catalogue(plugins: Iterable[str | Path] = ()) -> str:
     """List the bundled scenarios and all components, those of the given plugin files included."""
     registry = _registry(plugins)
     sections = {"Scenarios": [(name, read_toml(path)["description"]) for name, path in bundled_scenarios().items()]}
+    sections["Studies"] = [(name, read_toml(path)["description"]) for name, path in bundled_studies().items()]
     for kind, table in TABLES.items():
         offers = sorted((offer for offer in registry.offers if offer.kind == kind), key=lambda offer: offer.name)
         sections[f"Components for {table}"] = [(offer.name, _headline(offer)) for offer in offers]
@@ -95,6 +96,8 @@ def declared(cls: type[Component]) -> dict[str, Sequence[str]]:
 def toml_value(value: object) -> str:
     if isinstance(value, tuple | list):
         return f"[{', '.join(map(toml_value, value))}]"
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key} = {toml_value(item)}" for key, item in value.items()) + "}"
     return tomli_w.dumps({"key": plain_value(value)}).removeprefix("key = ").strip()
 
 

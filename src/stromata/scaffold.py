@@ -1,12 +1,16 @@
-"""Start a plugin package from the example."""
+"""Files to start from: a scenario, a study, or a plugin package."""
 
 import importlib.util
 import keyword
 import re
 from pathlib import Path
 
+from stromata.descriptions import annotated_toml
 from stromata.kernel.errors import InputError
-from stromata.runs.files import has_contents, write_text
+from stromata.kernel.layers import bundled_studies
+from stromata.kernel.loading import load_scenario
+from stromata.kernel.toml_files import read_toml
+from stromata.runs.files import has_contents, write_bytes, write_text
 
 _PACKAGE = Path(__file__).resolve().parent
 # The wheel has the example inside the package; a checkout has it among the plugins.
@@ -20,6 +24,22 @@ FILES = (
     "src/stromata_example/__init__.py",
     "tests/test_stromata_example.py",
 )
+
+
+def init(name: str | Path, out: str | Path | None = None) -> Path:
+    """Copy a scenario, with every key explained, or a bundled study, to a new file (by default ./NAME.toml)."""
+    out, beside = Path(f"{Path(name).stem}.toml" if out is None else out), {}
+    if study := bundled_studies().get(str(name)):
+        text, data = study.read_text(encoding="utf-8"), read_toml(study).get("data")
+        beside = {out.with_name(data["file"]): study.with_name(data["file"]).read_bytes()} if data else {}
+    else:
+        text = annotated_toml(load_scenario(name))
+    for path in (out, *beside):
+        if path.exists() and (path == out or path.read_bytes() != beside[path]):
+            raise InputError(f"{path} exists already; choose another place with --out")
+    for path, contents in {**beside, out: text.encode()}.items():
+        write_bytes(path, contents)
+    return out
 
 
 def new_plugin(name: str, parent: str | Path = ".") -> Path:

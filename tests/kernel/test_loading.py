@@ -118,6 +118,7 @@ TEXT = 'description = "µ = 2"\nextends = "motility-3"\n\n[rules.invasion]\nmoti
         TEXT.encode("utf-32"),
         TEXT.replace("\n", "\r\n").encode(),
         TEXT.replace("\n", "\r").encode(),
+        TEXT.replace("motility = ", "motility\xa0=\xa0").encode(),
     ],
 )
 def test_a_file_reads_the_same_however_it_was_saved(data):

@@ -15,7 +15,7 @@ PLACED = {
     "channel": "green",
     "shift_mm": [0.02, 0],
 }
-MASK = PLACED | {"threshold": 15.0, "dark": True}
+MASK = PLACED | {"threshold": 1.0, "dark": True}
 CHANGES = {
     "mask": MASK | {"dimensions": 3, "spacing_um": 17.0},
     "tumor-mask": MASK,

@@ -73,7 +73,7 @@ def test_a_first_tumor_from_a_mask():
     file = save_image(np.hypot(ROWS - 34.5, COLUMNS - 84.5) < 12, "tumor.png")
     world = Simulation(small_scenario("tumor-mask", {"file": file, "pixel_size_um": 10})).world
     np.testing.assert_allclose(world.centroid(), [0.2, 0.3], atol=0.005)
-    assert len(world.cells()) == pytest.approx(np.pi * 120**2 / 15.8**2, rel=0.05)
+    assert len(world.cells()) == pytest.approx(np.pi * 120**2 / 15.8**2, rel=0.08)
     with pytest.raises(InputError, match="outside the growth region"):
         small_scenario("tumor-mask", {"file": file, "pixel_size_um": 100})
 

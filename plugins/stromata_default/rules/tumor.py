@@ -26,10 +26,10 @@ class Ball(InitialTumor):
         if len(self.centre_mm) not in (0, geometry.dimensions):
             raise ValueError(f"centre_mm must have {geometry.dimensions} coordinates, not {len(self.centre_mm)}")
         centre = self._centre(geometry)
-        if not geometry.contains(centre[None])[0]:
+        if self.cells and not geometry.contains(centre[None])[0]:
             box = np.round(geometry.box(), 3).tolist()
             raise ValueError(
-                f"centre_mm {centre.tolist()} is outside the growth region, whose box is {box[0]} to {box[1]}"
+                f"centre_mm {centre.round(4).tolist()} is outside the growth region, whose box is {box[0]} to {box[1]}"
             )
         # The estimate leaves out the extra sites that line the walls; `setup` has the exact count.
         if self.cells > 2 * geometry.site_count():

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import stromata
 from stromata.cli.console import conclude, reporting
-from stromata.cli.options import Assignments, Force, ScenarioName, Seed, Workers, settings_from
+from stromata.cli.options import Assignments, Force, ScenarioName, Scheduler, Seed, Workers, settings_from
 
 
 def command(
@@ -14,6 +14,7 @@ def command(
     seed: Seed = None,
     assignments: Assignments = None,
     workers: Workers = None,
+    scheduler: Scheduler = None,
     force: Force = False,
 ) -> None:
     """Run many seeds of a scenario. Given again, it goes on where it stopped.
@@ -24,5 +25,5 @@ def command(
     """
     with reporting():
         loaded = stromata.load_scenario(scenario, settings_from(assignments, seed))
-        study = stromata.ensemble(loaded, replicates, out, workers=workers, force=force)
+        study = stromata.ensemble(loaded, replicates, out, workers=workers, scheduler=scheduler, force=force)
     conclude(study)

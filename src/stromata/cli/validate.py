@@ -2,7 +2,7 @@ from pathlib import Path
 
 import stromata
 from stromata.cli.console import conclude, reporting
-from stromata.cli.options import Assignments, Force, Workers, settings_from
+from stromata.cli.options import Assignments, Force, Scheduler, Workers, settings_from
 
 
 def command(
@@ -13,6 +13,7 @@ def command(
     assignments: Assignments = None,
     figures: bool = True,
     workers: Workers = None,
+    scheduler: Scheduler = None,
     force: Force = False,
 ) -> None:
     """Compare the bundled scenarios with the paper's values and findings.
@@ -26,6 +27,13 @@ def command(
     settings = settings_from(assignments)
     with reporting():
         study = stromata.validate(
-            out, replicates=replicates, seed=seed, settings=settings, figures=figures, workers=workers, force=force
+            out,
+            replicates=replicates,
+            seed=seed,
+            settings=settings,
+            figures=figures,
+            workers=workers,
+            scheduler=scheduler,
+            force=force,
         )
     conclude(study)

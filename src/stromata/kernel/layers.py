@@ -44,6 +44,10 @@ def bundled_scenarios() -> dict[str, Path]:
     return {path.stem: path for path in sorted(BUNDLED.glob("*.toml"), key=lambda path: path.stem)}
 
 
+def bundled_studies() -> dict[str, Path]:
+    return {path.stem: path for path in sorted((BUNDLED / "studies").glob("*.toml"))}
+
+
 def locate(name: str | Path, folder: Path, *, besides: Path | None = None) -> Path:
     """Return the file that a path or a bundled name stands for. A file of that very name comes first."""
     path = folder / Path(name).expanduser()

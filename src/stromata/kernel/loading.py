@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import attrs
+
 from stromata.kernel.consistency import faults_between
 from stromata.kernel.errors import InputError, suggestion
 from stromata.kernel.layers import Branch, Source, Value, merge, nest, read_layers
@@ -28,6 +30,13 @@ def load_scenario(
     `source` is a bundled name, a TOML file, another scenario, or nested dicts laid out like the file.
     `settings` override dotted keys: `load_scenario("motility-3", {"run.days": 30})`.
     """
+    return load_with(source, settings, Source("--set", Path.cwd()))
+
+
+def load_with(
+    source: str | Path | Scenario | Mapping[str, Any], settings: Mapping[str, Any] | None, origin: Source
+) -> Scenario:
+    """`origin` is where the settings were written."""
     if isinstance(source, Scenario):
         if not settings:
             return source
@@ -38,7 +47,7 @@ def load_scenario(
         name, layers = "scenario", [*layers, (table, Source("scenario", Path.cwd(), len(layers)))]
     else:
         name, layers = Path(source).stem, read_layers(source)
-    overrides = Source("--set", Path.cwd(), len(layers))
+    overrides = attrs.evolve(origin, rank=len(layers))
     return _Loader().load(name, [*layers, *((table, overrides) for table in nest(settings or {}))])
 
 

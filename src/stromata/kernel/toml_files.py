@@ -1,5 +1,6 @@
 """Read and write the TOML that users edit."""
 
+import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,8 @@ Table = dict[str, Any]
 def read_toml(path: Path) -> Table:
     text = read_text(path, MOST_BYTES)
     try:
-        table = _parse(text)
+        # Text copied from a web page has no-break spaces, which TOML allows only inside strings.
+        table = _parse(re.sub(r"(?m)^[^\"'#\n]+", lambda start: start[0].replace("\xa0", " "), text))
     except ValueError as error:
         raise InputError(f"{path}: is not valid TOML: {error}{_line_at_fault(text, error)}") from None
     if UNREADABLE in repr(table):

@@ -43,6 +43,8 @@ def read_table(
     chosen, header, places, rest = _find_header(path, [*columns, *where], sheet, encoding)
     written = {name: headers.name_and_unit(header[place])[1] for name, place in places.items()}
     rows, notes = _body(path, header, rest, places, written, chosen.separator is not None)
+    if not rows:
+        raise InputError(f"{path}: has a header, and no row with values under it")
     numeric = [places[name] for name, kind in columns.items() if kind != "text"]
     try:
         decimal = decimal or numbers.decimal_mark(rows, numeric, chosen.separator)

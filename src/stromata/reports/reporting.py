@@ -1,7 +1,10 @@
 """Gather a folder's pictures, curves, parameters and versions into `report.html`."""
 
+import csv
+import itertools
+import re
 import shlex
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -9,20 +12,27 @@ import tomli_w
 
 from stromata.descriptions import toml_value
 from stromata.kernel.errors import InputError
+from stromata.kernel.text import read_text
 from stromata.kernel.toml_files import flat
 from stromata.render.curves import SERIES_COLOURS, draw_band, panel_grid
 from stromata.render.pictures import SMALL_PIXELS, default_look, frames
 from stromata.reports.markup import Html, data_url, image, page, slider, table, tag
 from stromata.runs.files import write_text
-from stromata.runs.folder import EXAMPLE, SCENARIO
+from stromata.runs.folder import CONCLUSION, EXAMPLE, FAILURES, SCENARIO, STUDY, SUMMARY
 from stromata.runs.manifest import MANIFEST, Manifest, read_manifest
 from stromata.runs.reading import Run, chosen_days
-from stromata.studies.folder import StudyFolder
+from stromata.studies.folder import StudyFolder, study_table
 from stromata.studies.jobs import unpack_metrics
 from stromata.studies.summaries import Columns, summarise
 
 # Keeps the file small enough to mail.
-MOST_PICTURES = 25
+MOST_PICTURES, MOST_TABLE_ROWS = 25, 500
+MOST_TABLE_BYTES = 2**24
+STUDY_PARTS = {
+    "sweep": {"Phase diagram": "phase.png", "Curves": "curves.png", "The last day": SUMMARY},
+    "sensitivity": {"Indices": "indices.png", "Their values": "indices.csv"},
+    "calibrate": {"Fit": "prediction.png", "Posterior": "posterior.png", "Estimates": SUMMARY},
+}
 
 Sections = dict[str, Sequence[Html]]
 
@@ -38,7 +48,7 @@ def report(folder: Run | str | Path, out: str | Path | None = None) -> Path:
         raise InputError(f"{path}: a report's name must end in .html")
     warnings, sections = _BODIES[manifest["kind"]](folder, manifest)
     lead = [
-        tag("p", manifest["scenario"].get("description", "")),
+        tag("p", manifest.get("description", manifest["scenario"].get("description", ""))),
         *(tag("p", text, class_="warning") for text in warnings),
     ]
     versions = [
@@ -73,7 +83,34 @@ def _ensemble(folder: Path, manifest: Manifest) -> tuple[list[str], Sections]:
     return warnings, {"Pictures of replicate 1": example, "Growth and shape": [caption, *_curves(summarise(runs))]}
 
 
-_BODIES = {"run": _run, "ensemble": _ensemble}
+def _study(folder: Path, manifest: Manifest) -> tuple[list[str], Sections]:
+    if not (folder / CONCLUSION).exists():
+        raise InputError(f"{folder} is unfinished; give its `stromata {manifest['kind']}` command again")
+    lines = read_text(folder / CONCLUSION, MOST_TABLE_BYTES).splitlines()
+    warnings = [line for line in lines if line.startswith("Warning")]
+    warnings += [f"Some runs failed; see {FAILURES}."] * (folder / FAILURES).exists()
+    sections: Sections = {"Outcome": [tag("pre", "\n".join(line for line in lines if line not in warnings))]}
+    for title, name in STUDY_PARTS[manifest["kind"]].items():
+        if (folder / name).exists():
+            sections[title] = (
+                [image((folder / name).read_bytes(), title)] if name.endswith(".png") else _table(folder / name)
+            )
+    varied = [(key, toml_value(values)) for key, values in manifest["study"]["vary"].items()]
+    return warnings, sections | {"What was varied": [table(varied)]}
+
+
+def _table(path: Path) -> list[Html]:
+    def rounded(cell: str) -> str:
+        return f"{float(cell):.4g}" if re.fullmatch(r"-?\d+\.\d+(e[+-]\d+)?", cell) else cell
+
+    with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
+        header, *rows = itertools.islice(itertools.chain(csv.reader(file), [[]]), MOST_TABLE_ROWS + 2)
+    more = [tag("p", f"The first {MOST_TABLE_ROWS} rows; the rest are in {path.name}.")] * bool(rows and rows[-1])
+    shown = table([list(map(rounded, row)) for row in rows[:-1]], header)
+    return [tag("details", tag("summary", path.name), *more, shown, open="" if len(rows) < 30 else None)]
+
+
+_BODIES = {"run": _run, "ensemble": _ensemble, **dict.fromkeys(STUDY_PARTS, _study)}
 
 
 def _pictures(run: Run) -> Html:
@@ -102,7 +139,7 @@ def _parameters(manifest: Manifest) -> Html:
 
 
 def _repetition(manifest: Manifest) -> list[Html]:
-    files: Mapping[str, str] = {SCENARIO: tomli_w.dumps(manifest["scenario"])}
+    files = {SCENARIO: tomli_w.dumps(manifest["scenario"])}
     words = ["stromata", manifest["kind"], SCENARIO]
     if "branched_from" in manifest:
         words = [
@@ -116,12 +153,16 @@ def _repetition(manifest: Manifest) -> list[Html]:
         ]
     elif manifest["kind"] == "ensemble":
         words += ["--replicates", manifest["replicates"]]
+    elif manifest["kind"] in STUDY_PARTS:
+        words[-1], files[STUDY] = STUDY, tomli_w.dumps(study_table(manifest))
     links = [
         tag("a", name, href=data_url(text.encode(), "application/toml"), download=name) for name, text in files.items()
     ]
     needs = f" It also needs the original folder's {', '.join(manifest['inputs'])}." if manifest["inputs"] else ""
     return [
-        tag("p", "Save ", *(part for link in links for part in (link, ", ")), f"and run this beside it.{needs}"),
+        tag(
+            "p", "Save ", *(part for link in links for part in (link, ", ")), f"and run this in the same folder.{needs}"
+        ),
         tag("pre", shlex.join(map(str, [*words, "--out", "again"])), id="command"),
         *(tag("details", tag("summary", name), tag("pre", text)) for name, text in files.items()),
     ]

@@ -1,7 +1,7 @@
 """Files that are either whole or absent, and folders that one process writes at a time."""
 
 import csv
-import io
+import itertools
 import json
 import math
 import os
@@ -69,16 +69,13 @@ def csv_cell(value: object) -> str:
     return "" if value is None else str(value)
 
 
-def csv_text(header: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(map(csv_cell, header))
-    writer.writerows(map(csv_cell, row) for row in rows)
-    return text.getvalue()
+def write_rows(path: Path, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
+    with atomic(path) as partial, partial.open("w", encoding="utf-8", newline="") as file:
+        csv.writer(file, lineterminator="\n").writerows(map(csv_cell, row) for row in itertools.chain([header], rows))
 
 
 def write_columns(path: Path, columns: Mapping[str, Iterable[object]]) -> None:
-    write_text(path, csv_text(list(columns), zip(*columns.values(), strict=True)))
+    write_rows(path, list(columns), zip(*columns.values(), strict=True))
 
 
 def write_arrays(path: Path, arrays: Mapping[str, Array], *, compress: bool = True) -> None:

@@ -19,17 +19,31 @@ PICTURE = "final.png"
 DAYS = "days"
 SUMMARY = "summary.csv"
 FAILURES = "failures.csv"
+CONCLUSION = "conclusion.txt"
+STUDY = "study.toml"
 RESULTS = "results"
 EXAMPLE = "replicate-1"
 VALIDATION_FIGURES = ("table", "motility", "ecm", "curves", "spheroid")
 NUMBERED = "[0-9]" * 6 + ".npz"
 
 # What each kind of folder is written with, besides its manifest and inputs.
-_STUDY = (SCENARIO, METRICS, FAILURES, f"{RESULTS}/{NUMBERED}")
+_STUDY = (SCENARIO, STUDY, CONCLUSION, METRICS, FAILURES, f"{RESULTS}/{NUMBERED}")
 _RUN = (SCENARIO, METRICS, LATTICE, PICTURE, f"{DAYS}/{NUMBERED}")
 WRITTEN: dict[str, tuple[str, ...]] = {
     "run": _RUN,
     "export": ("run.pvd", "cells.csv", "day-" + "[0-9]" * 6 + ".vtu"),
+    "sweep": (*_STUDY, SUMMARY, "curves.png", "phase.png"),
+    "sensitivity": (*_STUDY, "indices.csv", "indices.png"),
+    "calibrate": (
+        *_STUDY,
+        SUMMARY,
+        "posterior.csv",
+        "prediction.csv",
+        "data.csv",
+        "best.toml",
+        "posterior.png",
+        "prediction.png",
+    ),
     "ensemble": (*_STUDY, SUMMARY, "ensemble.png"),
     "validate": (
         *_STUDY,

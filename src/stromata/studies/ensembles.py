@@ -8,8 +8,8 @@ import numpy as np
 from stromata.kernel.loading import load_scenario
 from stromata.kernel.scenario import Scenario
 from stromata.kernel.simulation import ScenarioLike
-from stromata.runs.files import write_bytes, write_columns
-from stromata.runs.folder import EXAMPLE, METRICS, SUMMARY
+from stromata.runs.files import write_bytes
+from stromata.runs.folder import EXAMPLE
 from stromata.runs.growing import start
 from stromata.runs.reading import Run
 from stromata.studies.folder import Execution, Study, StudyFolder, check_run_count, open_study, with_recorded_seed
@@ -21,11 +21,17 @@ FILE_PREFIX = "file/"
 
 
 def ensemble(
-    scenario: ScenarioLike, replicates: int, out: str | Path, *, workers: int | None = None, force: bool = False
+    scenario: ScenarioLike,
+    replicates: int,
+    out: str | Path,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    force: bool = False,
 ) -> Study:
     """Run replicates 1 to N, whose seeds derive from the scenario's. Called again, it does only what is missing."""
     check_run_count(replicates)
-    folder, execution = Path(out), Execution(workers=workers, force=force)
+    folder, execution = Path(out), Execution(workers=workers, scheduler=scheduler, force=force)
     scenario = with_recorded_seed(load_scenario(scenario), folder, execution)
     parcel = Parcel.of(scenario)
     seeds = {number: replicate_seed(scenario.run.seed or 0, number) for number in range(1, replicates + 1)}
@@ -34,24 +40,29 @@ def ensemble(
         for number, seed in seeds.items()
     )
     with open_study(
-        folder, "ensemble", [scenario], execution, definition={}, extent={"replicates": replicates}, parcel=parcel
+        folder,
+        "ensemble",
+        [scenario],
+        execution,
+        runs=replicates,
+        definition={},
+        extent={"replicates": replicates},
+        parcel=parcel,
     ) as study:
-        study.complete(jobs, replicates, "Replicates")
+        study.complete(jobs)
         study.write_failures(["replicate", "seed"], [(k, seeds[k], why) for k, why in sorted(study.failures.items())])
         runs = {number: unpack_metrics(study.result(number)) for number in seeds if study.has(number)}
         if not runs:
-            return Study(folder, {}, study.failures, "No replicate finished.")
+            return study.conclude({}, "No replicate finished.")
         _unpack_example(study)
         metrics = stacked([labelled({"replicate": number, "seed": seeds[number]}, run) for number, run in runs.items()])
         summary = summarise(list(runs.values()))
-        write_columns(folder / METRICS, metrics)
-        write_columns(folder / SUMMARY, summary)
         from stromata.render.curves import curve_figure  # Workers import this module, and never draw.
         from stromata.render.pictures import save_figure
 
         title = f"{scenario.name}: median, 50% and 90% of {len(runs)} replicates"
         save_figure(curve_figure({scenario.name: summary}, title), folder / PLOT)
-        return Study(folder, {"metrics": metrics, "summary": summary}, study.failures, _conclusion(summary, len(runs)))
+        return study.conclude({"metrics": metrics, "summary": summary}, _conclusion(summary, len(runs)))
 
 
 def _conclusion(summary: Columns, replicates: int) -> str:

@@ -1,12 +1,15 @@
 """A study's folder. Each run's result is kept as it arrives, so the same command goes on after any stop."""
 
+import itertools
 import json
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import attrs
+import numpy as np
+import tomli_w
 
 from stromata.kernel.arrays import Array
 from stromata.kernel.errors import InputError
@@ -16,13 +19,34 @@ from stromata.kernel.scenario import Scenario, choices_of, declarations_of, geom
 from stromata.kernel.simulation import seeded
 from stromata.kernel.toml_files import flat
 from stromata.progress import log, task
-from stromata.runs.files import DamagedFile, csv_text, read_arrays, write_arrays, write_json, write_text
-from stromata.runs.folder import FAILURES, RESULTS, begin, claimed
+from stromata.runs.files import (
+    DamagedFile,
+    read_arrays,
+    write_arrays,
+    write_bytes,
+    write_columns,
+    write_json,
+    write_rows,
+    write_text,
+)
+from stromata.runs.folder import (
+    CONCLUSION,
+    FAILURES,
+    NUMBERED,
+    RESULTS,
+    SCENARIO,
+    STUDY,
+    begin,
+    claimed,
+    write_scenario,
+)
 from stromata.runs.manifest import FORMAT, MANIFEST, Manifest, read_manifest, version_changes, versions
-from stromata.studies.jobs import Job, Parcel, Result
+from stromata.studies.jobs import Job, Parcel, Result, checksum
 from stromata.studies.pool import Pool, open_pool
 
 MOST_RUNS = 100_000
+# The keys of a study file that may change when it goes on.
+EXTENTS = ("description", "replicates", "most_runs", "metrics")
 
 
 @attrs.frozen(eq=False)
@@ -45,6 +69,7 @@ class Execution:
     """Where and how a study runs. None of it changes a result."""
 
     workers: int | None = None
+    scheduler: str | None = None
     force: bool = False
 
 
@@ -62,8 +87,8 @@ def with_recorded_seed(scenario: Scenario, folder: Path, execution: Execution) -
 
 
 class StudyFolder:
-    def __init__(self, folder: Path, pool: Pool | None = None) -> None:
-        self.folder, self._pool = folder, pool
+    def __init__(self, folder: Path, pool: Pool | None = None, advance: Callable[[], None] = lambda: None) -> None:
+        self.folder, self._pool, self._advance = folder, pool, advance
         self.failures: dict[int, str] = {}
 
     def _path(self, number: int) -> Path:
@@ -78,6 +103,11 @@ class StudyFolder:
     def store(self, number: int, result: Result) -> None:
         write_arrays(self._path(number), result)
 
+    def discard_unless(self, number: int, name: str, expected: Array) -> None:
+        """Remove a saved result that was made for something else."""
+        if self._is_done(number) and not np.allclose(self.result(number)[name], expected, rtol=0, atol=1e-9):
+            self._path(number).unlink()
+
     def _is_done(self, number: int) -> bool:
         try:
             return self.has(number) and bool(self.result(number))
@@ -86,31 +116,33 @@ class StudyFolder:
             self._path(number).unlink()
             return False
 
-    def complete(self, jobs: Iterable[Job], total: int, label: str = "Runs") -> None:
+    def complete(self, jobs: Iterable[Job]) -> None:
         """Do those of the jobs that have no result yet. A failed one is noted in `failures`."""
         assert self._pool is not None
-        count = 0
-        with task(label, total) as done:
 
-            def missing() -> Iterator[Job]:
-                nonlocal count
-                for job in jobs:
-                    if self._is_done(job.number):
-                        count += 1
-                    else:
-                        yield job
-
-            for job, outcome in self._pool.outcomes(missing()):
-                if isinstance(outcome, str):
-                    self.failures[job.number] = outcome
+        def missing() -> Iterator[Job]:
+            for job in jobs:
+                if self._is_done(job.number):
+                    self._advance()
                 else:
-                    self.store(job.number, outcome)
-                count += 1
-                done(count)
+                    yield job
+
+        for job, outcome in self._pool.outcomes(missing()):
+            if isinstance(outcome, str):
+                self.failures[job.number] = outcome
+            else:
+                self.store(job.number, outcome)
+            self._advance()
+
+    def conclude(self, tables: dict[str, dict[str, Array]], summary: str) -> Study:
+        for name, columns in tables.items():
+            write_columns(self.folder / f"{name}.csv", columns)
+        write_text(self.folder / CONCLUSION, summary + "\n")
+        return Study(self.folder, tables, self.failures, summary)
 
     def write_failures(self, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
         if self.failures:
-            write_text(self.folder / FAILURES, csv_text([*header, "error"], rows))
+            write_rows(self.folder / FAILURES, [*header, "error"], rows)
         else:
             (self.folder / FAILURES).unlink(missing_ok=True)
 
@@ -122,35 +154,59 @@ def open_study(
     scenarios: Sequence[Scenario],
     execution: Execution,
     *,
+    runs: int,
     definition: Mapping[str, Any],
     extent: Mapping[str, Any],
     parcel: Parcel | None = None,
+    data: Mapping[str, bytes] | None = None,
 ) -> Iterator[StudyFolder]:
     """Begin a folder, or go on with one that holds the same study.
 
     `definition` is what, beside the parcel, decides the results. `extent` may differ from call to call.
     """
     manifest: Manifest = {"format_version": FORMAT, "kind": kind, **versions(scenarios), "study": definition, **extent}
+    inputs = {**(parcel.inputs if parcel else {}), **(data or {})}
     if parcel:
-        manifest |= {"name": parcel.name, "scenario": parcel.table, "inputs": sorted(parcel.inputs)}
-        manifest["inputs_checksum"] = parcel.checksum
+        manifest |= {"name": parcel.name, "scenario": parcel.table, "inputs": sorted(inputs)}
+        manifest["inputs_checksum"] = checksum(inputs)
     manifest = json.loads(json.dumps(manifest))
+    check_run_count(runs)
     needed = max(memory_needed(geometry_of(each), declarations_of(choices_of(each))[0]) for each in scenarios)
     going_on = (folder / MANIFEST).exists() and not execution.force
-    with open_pool(execution.workers, needed) as pool, claimed(folder, force=execution.force or going_on):
+    with (
+        open_pool(execution.workers, execution.scheduler, needed) as pool,
+        claimed(folder, force=execution.force or going_on),
+    ):
         if going_on:
             earlier = read_manifest(folder)
             _refuse_if_different(folder, earlier, manifest)
             for change in version_changes(earlier, scenarios):
                 log.warning(f"{change}, so the runs already done may differ from new ones")
             write_json(folder / MANIFEST, earlier | dict(extent))
+            for name in [name for name in inputs if not (folder / name).exists()]:
+                write_bytes(folder / name, inputs[name])
+            write_scenario(folder, manifest)
         else:
-            begin(folder, manifest, parcel.inputs if parcel else {})
+            begin(folder, manifest, inputs)
+        if parcel and kind != "ensemble":
+            write_text(folder / STUDY, tomli_w.dumps(study_table(manifest)))
+        kept, counter = len(list((folder / RESULTS).glob(NUMBERED))), itertools.count(1)
+        log.info(
+            f"{'At most ' * (kind == 'calibrate')}{runs:,} runs"
+            + f", of which {min(kept, runs):,} are done" * bool(kept)
+            + "."
+        )
         try:
-            yield StudyFolder(folder, pool)
+            with task("Runs", runs) as done:
+                yield StudyFolder(folder, pool, lambda: done(next(counter)))
         except (KeyboardInterrupt, OSError) as error:
             error.add_note("The finished runs are kept. The same command goes on.")
             raise
+
+
+def study_table(manifest: Manifest) -> dict[str, Any]:
+    """Return a study file that repeats the study from the folder's own scenario and inputs."""
+    return {"scenario": SCENARIO, **{key: manifest[key] for key in EXTENTS if key in manifest}, **manifest["study"]}
 
 
 def _refuse_if_different(folder: Path, earlier: Manifest, wanted: Manifest) -> None:

@@ -5,6 +5,7 @@ import functools
 import hashlib
 import shutil
 import tempfile
+import threading
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -15,12 +16,13 @@ import numpy as np
 from stromata.kernel.arrays import Array
 from stromata.kernel.errors import StromataError
 from stromata.kernel.loading import load_scenario
-from stromata.kernel.scenario import Scenario
+from stromata.kernel.scenario import Scenario, choices_of
 from stromata.kernel.simulation import Simulation, checkpoint
 from stromata.kernel.streams import digest
 from stromata.kernel.threads import thread_limit
 from stromata.kernel.toml_files import Table
 from stromata.progress import showing
+from stromata.runs.files import write_bytes
 from stromata.runs.inputs import anchored, portable
 
 Result = dict[str, Array]
@@ -33,6 +35,15 @@ def replicate_seed(seed: int, replicate: int) -> int:
     return digest(seed, "replicates") % SEED_RANGE + replicate
 
 
+def checksum(files: Mapping[str, bytes]) -> str:
+    return f"{digest([(name, hashlib.sha256(data).hexdigest()) for name, data in sorted(files.items())]):064x}"
+
+
+def _software(scenario: Scenario) -> dict[str, str]:
+    plugins = (choice.offer.plugin for choice in choices_of(scenario))
+    return {"numpy": np.__version__, **{plugin.name: plugin.version for plugin in plugins}}
+
+
 @attrs.frozen(eq=False)
 class Parcel:
     """A scenario with the contents of the files that it names."""
@@ -41,23 +52,31 @@ class Parcel:
     table: Table
     inputs: dict[str, bytes]
     checksum: str
+    software: dict[str, str]
 
     @classmethod
     def of(cls, scenario: Scenario) -> "Parcel":
         table, inputs = portable(scenario)
-        contents = [(name, hashlib.sha256(data).hexdigest()) for name, data in sorted(inputs.items())]
-        return cls(scenario.name, table, inputs, f"{digest(contents):064x}")
+        return cls(scenario.name, table, inputs, checksum(inputs), _software(scenario))
 
     def unpack(self, settings: Mapping[str, Any]) -> Scenario:
         table = self.table
         if self.inputs:
-            folder = _scratch_folder() / self.checksum
-            for name, data in self.inputs.items():
-                if not (folder / name).exists():
-                    (folder / name).parent.mkdir(parents=True, exist_ok=True)
-                    (folder / name).write_bytes(data)
+            with _unpacking:  # A Dask worker may have several threads.
+                folder = _scratch_folder() / self.checksum
+                for name in [name for name in self.inputs if not (folder / name).exists()]:
+                    write_bytes(folder / name, self.inputs[name])
             table = anchored(table, list(self.inputs), folder)
-        return attrs.evolve(load_scenario(table, settings), name=self.name)
+        scenario = load_scenario(table, settings)
+        for name, version in _software(scenario).items():
+            if self.software.get(name, version) != version:
+                raise StromataError(
+                    f"a worker has {name} {version}, not {self.software[name]}, so its results could differ"
+                )
+        return attrs.evolve(scenario, name=self.name)
+
+
+_unpacking = threading.Lock()
 
 
 @functools.cache

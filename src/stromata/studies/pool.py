@@ -14,6 +14,7 @@ from typing import Protocol
 from stromata.kernel.errors import InputError
 from stromata.kernel.memory import machine_memory
 from stromata.kernel.threads import available_cores
+from stromata.studies.cluster import cluster_pool
 from stromata.studies.jobs import Job, Result
 
 # A worker may be killed through no fault of its job, so the job gets another try.
@@ -105,15 +106,17 @@ class LocalPool:
         self._threads.shutdown()
 
 
-def check_workers(workers: int | None) -> None:
+@contextmanager
+def open_pool(workers: int | None, scheduler: str | None, bytes_per_run: float) -> Iterator[Pool]:
+    """By default there is a worker for each core, or as many as the memory holds."""
+    if scheduler is not None:
+        if workers is not None:
+            raise InputError("--workers counts local processes; with --scheduler, the cluster has its own")
+        with cluster_pool(scheduler) as cluster:
+            yield cluster
+        return
     if workers is not None and not 1 <= workers <= MOST_WORKERS:
         raise InputError(f"workers must be 1 to {MOST_WORKERS}, not {workers}")
-
-
-@contextmanager
-def open_pool(workers: int | None, bytes_per_run: float) -> Iterator[Pool]:
-    """By default there is a worker for each core, or as many as the memory holds."""
-    check_workers(workers)
     room = max(int(machine_memory() / (bytes_per_run + WORKER_BYTES)), 1)
     if workers is not None and workers > room:
         raise InputError(

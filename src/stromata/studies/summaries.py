@@ -31,7 +31,13 @@ def summarise(replicates: Sequence[Mapping[str, Array]]) -> Columns:
 
 
 def stacked(tables: Sequence[Mapping[str, Array]]) -> Columns:
-    return {column: np.concatenate([table[column] for table in tables]) for column in tables[0]} if tables else {}
+    """A column that some tables lack is undefined in their rows."""
+    columns = dict.fromkeys(column for table in tables for column in table)
+    gaps = [np.full(len(next(iter(table.values()))), np.nan) for table in tables]
+    return {
+        name: np.concatenate([table.get(name, gap) for table, gap in zip(tables, gaps, strict=True)])
+        for name in columns
+    }
 
 
 def labelled(labels: Mapping[str, object], table: Mapping[str, Array]) -> Columns:

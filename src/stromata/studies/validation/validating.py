@@ -11,8 +11,8 @@ from stromata.kernel.errors import InputError, StromataError
 from stromata.kernel.layers import bundled_scenarios
 from stromata.kernel.loading import load_scenario
 from stromata.progress import task
-from stromata.runs.files import write_columns, write_text
-from stromata.runs.folder import METRICS, VALIDATION_FIGURES
+from stromata.runs.files import write_text
+from stromata.runs.folder import VALIDATION_FIGURES
 from stromata.studies.folder import Execution, Study, check_run_count, open_study
 from stromata.studies.jobs import Job, Parcel, replicate_seed, unpack_metrics
 from stromata.studies.summaries import labelled, stacked
@@ -32,6 +32,7 @@ def validate(
     settings: Mapping[str, Any] | None = None,
     figures: bool = True,
     workers: int | None = None,
+    scheduler: str | None = None,
     force: bool = False,
 ) -> Study:
     """Compare the bundled scenarios with the paper. `settings` apply to all of them, to try another reading.
@@ -54,11 +55,11 @@ def validate(
     )
     definition = {name: {**parcel.table, "inputs": parcel.checksum} for name, parcel in parcels.items()}
     extent = {"replicates": replicates, "seed": seed, "settings": dict(settings or {})}
-    execution = Execution(workers=workers, force=force)
+    execution = Execution(workers=workers, scheduler=scheduler, force=force)
     with open_study(
-        folder, "validate", list(scenarios.values()), execution, definition=definition, extent=extent
+        folder, "validate", list(scenarios.values()), execution, runs=len(plan), definition=definition, extent=extent
     ) as study:
-        study.complete(jobs, len(plan))
+        study.complete(jobs)
         study.write_failures(
             ["replicate", "scenario"], [(*plan[number], why) for number, why in study.failures.items()]
         )
@@ -78,10 +79,8 @@ def validate(
         tables = {
             "comparison": table,
             "findings": {column: np.array([check[column] for check in checks]) for column in checks[0]},
-            Path(METRICS).stem: stacked([labelled(labels[key], run) for key, run in runs.items()]),
+            "metrics": stacked([labelled(labels[key], run) for key, run in runs.items()]),
         }
-        for name, columns in tables.items():
-            write_columns(folder / f"{name}.csv", columns)
         if figures:
             _draw(folder, at, table, scenarios, replicate_seed(seed, 1))
         changed = "".join(f", {key} = {value}" for key, value in (settings or {}).items())
@@ -94,7 +93,7 @@ def validate(
             *(f"![{name}](figures/{name}.png)" for name in VALIDATION_FIGURES if figures),
         ]
         write_text(folder / REPORT, "\n\n".join(sections) + "\n")
-        return Study(folder, tables, {}, writing.headline(table, findings))
+        return study.conclude(tables, writing.headline(table, findings))
 
 
 def _draw(folder: Path, *arguments: Any) -> None:

@@ -1,0 +1,201 @@
+"""A study's file: its scenario, the keys that it varies, and its own settings."""
+
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Generic, TypeVar
+
+import attrs
+import numpy as np
+
+from stromata.kernel.arrays import Array
+from stromata.kernel.errors import InputError, suggestion
+from stromata.kernel.layers import Branch, Source, bundled_studies, locate, merge
+from stromata.kernel.loading import Checker, load_scenario, load_with
+from stromata.kernel.parameters import Parameter, parameter, parameters_of, plain_values
+from stromata.kernel.scenario import Scenario, choices_of, declarations_of
+from stromata.kernel.toml_files import Table, read_toml
+from stromata.runs.inputs import input_files
+from stromata.studies.folder import MOST_RUNS, Execution, with_recorded_seed
+
+Settings = TypeVar("Settings")
+StudyLike = str | Path
+MOST_FACTORS = 50
+
+
+@attrs.frozen
+class Range:
+    low: float = parameter(help="The least value")
+    high: float = parameter(help="The greatest value")
+    log: bool = parameter(False, help="Spread the values evenly in their logarithm")
+    steps: int | None = parameter(None, minimum=2, maximum=MOST_RUNS, help="How many values a grid takes")
+
+    def __attrs_post_init__(self) -> None:
+        if self.low >= self.high or (self.log and self.low <= 0):
+            raise ValueError("low must be below high, and with log = true above 0")
+
+
+@attrs.frozen
+class Factor:
+    """A scenario key with the values that it takes: a list of them, or a range."""
+
+    key: str
+    values: tuple[Any, ...] = ()
+    range: Range | None = None
+    whole: bool = False
+
+    def at(self, share: float) -> Any:
+        """Return the value at a share, from 0 to 1, of the way through. Whole numbers get equal shares."""
+        if self.range is None:
+            return self.values[min(int(share * len(self.values)), len(self.values) - 1)]
+        low, high = self.range.low - 0.499 * self.whole, self.range.high + 0.499 * self.whole
+        value = low * (high / low) ** share if self.range.log else low + (high - low) * share
+        return round(value) if self.whole else min(max(float(f"{value:.12g}"), low), high)
+
+    def definition(self) -> Any:
+        return list(self.values) if self.range is None else plain_values(self.range)
+
+
+@attrs.frozen
+class Design(Generic[Settings]):
+    """`path` is the study's file, and `extra` holds the tables that only its kind of study knows."""
+
+    path: Path
+    folder: Path
+    description: str
+    scenario: Scenario
+    factors: tuple[Factor, ...]
+    settings: Settings
+    extra: Table
+
+    def point(self, shares: Array) -> dict[str, Any]:
+        return {factor.key: factor.at(float(share)) for factor, share in zip(self.factors, shares, strict=True)}
+
+    def split(self, *extents: str) -> tuple[Table, Table]:
+        """Return what decides the results, and the named settings, which may change when the study goes on."""
+        values = plain_values(self.settings)
+        extent = {"description": self.description, **{name: values.pop(name) for name in extents}}
+        return values | {"vary": {factor.key: factor.definition() for factor in self.factors}}, extent
+
+    def checked_metrics(self, names: tuple[str, ...], key: str = "metrics") -> list[str]:
+        """No names stand for all that the scenario's metrics measure."""
+        choices = choices_of(self.scenario)
+        measured = [column for choice in choices for column in getattr(choice.component, "columns", ())]
+        counts = [cell_type.name for cell_type in declarations_of(choices)[1]]
+        for name in names:
+            if name not in (*counts, *measured):
+                raise InputError(
+                    f"{self.path}: {key}: nothing measures '{name}'; {suggestion(name, [*counts, *measured])}"
+                )
+        return list(dict.fromkeys(names)) or measured or counts
+
+    def require_ranges(self) -> None:
+        for factor in self.factors:
+            if factor.range is None or factor.range.steps:
+                raise InputError(
+                    f"{self.path}: vary.{factor.key}: must be a range without steps, as in {{low = 0.1, high = 0.4}}"
+                )
+
+
+def load_design(
+    study: StudyLike,
+    kind: type[Settings],
+    out: str | Path | None,
+    settings: Mapping[str, Any] | None,
+    execution: Execution,
+    extra: tuple[str, ...] = (),
+) -> Design[Settings]:
+    path = _locate_study(study)
+    table, source, checker = read_toml(path), Source(str(path), path.parent), Checker()
+    root = Branch()
+    merge(root, table, source)
+    own = checker.build(kind, root, "", skip=("description", "scenario", "set", "vary", *extra))
+    texts = {
+        key: checker.value(root[key], key, Parameter(key, str, ""))
+        for key in ("description", "scenario")
+        if key in root
+    }
+    for key in ("scenario", "vary", *extra):
+        if key not in root:
+            checker.fault(source, key, "is required")
+    for key in root.keys() & {"set", "vary", *extra}:
+        checker.table(root[key], key)
+    checker.finish()
+
+    folder = Path("runs", path.stem) if out is None else Path(out)
+    scenario = load_with(
+        locate(texts["scenario"], path.parent), table.get("set"), attrs.evolve(source, name=f"{path}: set")
+    )
+    scenario = with_recorded_seed(load_scenario(scenario, settings), folder, execution)
+    factors = _factors(table["vary"], "", scenario, checker, source)
+    if not 1 <= len(factors) <= MOST_FACTORS and not checker.faults:
+        checker.fault(source, "vary", f"must have 1 to {MOST_FACTORS} keys")
+    checker.finish()
+    description = texts.get("description", scenario.description)
+    return Design(
+        path,
+        folder,
+        description,
+        attrs.evolve(scenario, name=path.stem),
+        tuple(factors),
+        own,
+        {key: table[key] for key in extra},
+    )
+
+
+def _locate_study(study: StudyLike) -> Path:
+    bundled = bundled_studies()
+    if Path(study).is_file() or Path(study).suffix:
+        return Path(study)
+    if str(study) not in bundled:
+        raise InputError(f"'{study}' is neither a file nor a bundled study; {suggestion(str(study), bundled)}")
+    return bundled[str(study)]
+
+
+def _factors(table: Table, prefix: str, scenario: Scenario, checker: Checker, source: Source) -> list[Factor]:
+    factors = []
+    for name, spec in table.items():
+        key = prefix + name
+        if isinstance(spec, dict) and any(isinstance(value, dict | list) for value in spec.values()):
+            factors += _factors(spec, f"{key}.", scenario, checker, source)  # An unquoted dotted key nests.
+        elif key in ("run.seed", "plugins"):
+            checker.fault(source, f"vary.{key}", "cannot be varied; replicates vary the seed")
+        elif isinstance(spec, dict):
+            branch = Branch()
+            merge(branch, spec, source)
+            if found := checker.build(Range, branch, f"vary.{key}"):
+                whole = _is_whole(scenario, key)
+                ends = [round(end) if whole and end.is_integer() else end for end in (found.low, found.high)]
+                factors += [Factor(key, range=found, whole=whole)] * _accepts(scenario, key, ends, checker, source)
+        elif isinstance(spec, list) and spec:
+            factors += [Factor(key, tuple(spec))] * _accepts(scenario, key, spec, checker, source)
+        else:
+            checker.fault(source, f"vary.{key}", "must be a list of values, or a range such as {low = 0.1, high = 0.4}")
+    return factors
+
+
+def _is_whole(scenario: Scenario, key: str) -> bool:
+    table, _, name = key.rpartition(".")
+    owner = scenario.run if table == "run" else scenario.components.get(table)
+    return owner is not None and getattr(parameters_of(type(owner)).get(name), "kind", None) is int
+
+
+def _accepts(scenario: Scenario, key: str, values: list[Any], checker: Checker, source: Source) -> bool:
+    for value in values:
+        try:
+            varied = load_with(scenario, {key: value}, attrs.evolve(source, name=f"{source.name}: vary"))
+        except InputError as error:
+            checker.faults.append(str(error))
+            return False
+        if input_files(varied) != input_files(scenario):
+            checker.fault(source, f"vary.{key}", "a file cannot be varied; make one study for each")
+            return False
+    return True
+
+
+def grid_values(factor: Factor) -> list[Any]:
+    if factor.range is None:
+        return list(factor.values)
+    space = np.geomspace if factor.range.log else np.linspace
+    values = space(factor.range.low, factor.range.high, factor.range.steps or 0).tolist()
+    return list(dict.fromkeys(math.floor(value + 0.5) if factor.whole else float(f"{value:.12g}") for value in values))
