@@ -126,6 +126,11 @@ def test_an_ambiguous_or_broken_table_names_the_line_and_the_cause(text, message
         read(text)
 
 
+def test_names_that_differ_by_a_letter_stay_apart():
+    table = read("Days,s,R,Rs\n1,2,3,4\n", {"day": "days", "s": "number", "r": "number", "rs": "number"})
+    assert {name: values[0] for name, values in table.items()} == {"day": 1, "s": 2, "r": 3, "rs": 4}
+
+
 def test_options_settle_what_is_in_doubt():
     assert read("Day;R;ϕ\n3;1,190;1\n", units={"R": "mm"}, decimal=",")["R"] == 1.19
     assert read(CLEAN, where={"day": 3})["ϕ"].tolist() == [0.25, 0.5]

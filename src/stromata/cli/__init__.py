@@ -21,7 +21,10 @@ app = cyclopts.App(
     suppress_keyboard_interrupt=False,
 )
 # Each is the function `command` in the module of its name.
-_COMMANDS = "run resume branch list describe check init ensemble validate render view report export measure sweep sensitivity calibrate new_plugin"
+_COMMANDS = """
+    run resume branch list describe check init render view report export measure
+    ensemble validate sweep sensitivity calibrate new_plugin
+"""
 for _order, _name in enumerate(_COMMANDS.split()):
     _module = importlib.import_module(f"stromata.cli.{_name}")
     app.command(_module.command, name=_name.replace("_", "-"), sort_key=_order)

@@ -36,7 +36,7 @@ def name_and_unit(header: object) -> tuple[str, str]:
 
 
 def squeezed(name: str) -> str:
-    return name.replace(" ", "").removesuffix("s")
+    return "day" if name == "days" else name.replace(" ", "")
 
 
 def matching(name: str, header: list[object]) -> list[int]:

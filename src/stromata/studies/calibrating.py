@@ -216,6 +216,6 @@ def _warnings(
         missed = ((values < low) | (values > high)) & (days > 0)
         if missed.sum() > max(len(days) / 3, 1):
             found.append(
-                f"the 90% band misses {metric} on {missed.sum()} of {len(days)} days: the model may not describe these data."
+                f"the 90% band misses {metric} on {missed.sum()} of {len(days)} days; the model may not suit them."
             )
     return found

@@ -21,7 +21,8 @@ class ClusterPool:
         self._distributed, self._client = distributed, client
 
     def outcomes(self, jobs: Iterable[Job]) -> Iterator[tuple[Job, Result | str]]:
-        jobs, pending = iter(jobs), {}
+        jobs = iter(jobs)
+        pending: dict[str, Job] = {}
         arrivals, room = self._distributed.as_completed(loop=self._client.loop), 0
         try:
             for count in itertools.count():

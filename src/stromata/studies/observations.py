@@ -33,7 +33,7 @@ class DataSettings:
 
 @attrs.frozen(eq=False)
 class Observations:
-    """`rows` has every value (metric, day, value), and `medians` one for each metric and day, in the scenario's days."""
+    """`rows` has every value (metric, day, value), `medians` one for each metric and day. Days are the scenario's."""
 
     rows: Columns
     medians: Columns
@@ -51,7 +51,9 @@ def load_observations(design: Design[Any]) -> Observations:
     )
     merge(branch, table, source)
     settings = checker.build(DataSettings, branch, "data", skip=MAPPINGS)
-    mappings = {key: (key in branch and checker.table(branch[key], f"data.{key}")) or {} for key in MAPPINGS}
+    mappings: dict[str, Any] = {
+        key: (key in branch and checker.table(branch[key], f"data.{key}")) or {} for key in MAPPINGS
+    }
     if not mappings["columns"]:
         checker.fault(source, "data.columns", 'is required: each metric with its header, as in outer_radius_mm = "R"')
     products = {}
@@ -91,7 +93,7 @@ def load_observations(design: Design[Any]) -> Observations:
         log.warning(f"{settings.file}: dropped {early:,} rows from before first_day = {settings.first_day:g}")
     if not 0 < days.max() <= MOST_DAYS:
         raise InputError(
-            f"{settings.file}: its last day is {days.max():g} days after first_day; it must be above 0 and at most {MOST_DAYS:,}"
+            f"{settings.file}: ends {days.max():g} days after first_day; that must be above 0, at most {MOST_DAYS:,}"
         )
     series = {metric: np.prod([read[name] for name in names], axis=0) for metric, names in products.items()}
     rows, medians = zip(
