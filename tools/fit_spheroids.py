@@ -13,10 +13,10 @@ from typing import Any
 
 import numpy as np
 import tomli_w
-from pages import keep_image, replace_section
 from scipy.optimize import curve_fit
 
 import stromata
+from pages import keep_image, replace_section
 from stromata import Array
 from stromata.render.curves import SERIES_COLOURS, panel_grid
 from stromata.studies.validation.writing import markdown_table

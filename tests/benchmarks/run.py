@@ -177,10 +177,20 @@ def validate():
 
 
 @benchmark
+def workers():
+    one, two = (process("sweep", "sweep-example", "--out", f"sweep-{count}", "--workers", count)[0] for count in (1, 2))
+    row(
+        "a 200-run sweep, two workers against one", f"{one / two:.2f} times as fast ({one:.0f} s, {two:.0f} s)", "≥ 1.7"
+    )
+
+
+@benchmark
 def paper_3d():
     time_taken, memory = process("run", "paper-3d", "--out", "paper-3d-run", "--no-render")
     disk = sum(path.stat().st_size for path in Path("paper-3d-run").rglob("*")) / 1e9
     row("`paper-3d`", f"{in_q(time_taken)}, {memory:.1f} GB, {disk:.2f} GB on disk", "≤ 500 Q, 8 GB, 1 GB")
+    time_taken, memory = process("render", "paper-3d-run")
+    row("a picture of it", f"{time_taken:.0f} s, {memory:.1f} GB", "≤ 60 s, 4 GB")
 
 
 if __name__ == "__main__":

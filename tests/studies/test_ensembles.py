@@ -1,4 +1,3 @@
-import csv
 import subprocess
 import time
 from pathlib import Path
@@ -11,11 +10,8 @@ import stromata
 from pictures import pixels_of, where
 from stromata import InputError
 from stromata.studies.jobs import replicate_seed
+from studying import rows
 from support import COMMAND, small, with_rule
-
-
-def rows(path):
-    return list(csv.DictReader(Path(path).read_text(encoding="utf-8").splitlines()))
 
 
 @pytest.fixture(scope="module")

@@ -21,7 +21,7 @@ from stromata.runs.files import write_text
 from stromata.runs.folder import CONCLUSION, EXAMPLE, FAILURES, SCENARIO, STUDY, SUMMARY
 from stromata.runs.manifest import MANIFEST, Manifest, read_manifest
 from stromata.runs.reading import Run, chosen_days
-from stromata.studies.folder import StudyFolder, study_table
+from stromata.studies.folder import StudyFolder, study_text
 from stromata.studies.jobs import unpack_metrics
 from stromata.studies.summaries import Columns, summarise
 
@@ -154,7 +154,7 @@ def _repetition(manifest: Manifest) -> list[Html]:
     elif manifest["kind"] == "ensemble":
         words += ["--replicates", manifest["replicates"]]
     elif manifest["kind"] in STUDY_PARTS:
-        words[-1], files[STUDY] = STUDY, tomli_w.dumps(study_table(manifest))
+        words[-1], files[STUDY] = STUDY, study_text(manifest)
     links = [
         tag("a", name, href=data_url(text.encode(), "application/toml"), download=name) for name, text in files.items()
     ]

@@ -11,6 +11,7 @@ import attrs
 import numpy as np
 import tomli_w
 
+from stromata.descriptions import toml_value
 from stromata.kernel.arrays import Array
 from stromata.kernel.errors import InputError
 from stromata.kernel.loading import load_scenario
@@ -189,7 +190,7 @@ def open_study(
         else:
             begin(folder, manifest, inputs)
         if parcel and kind != "ensemble":
-            write_text(folder / STUDY, tomli_w.dumps(study_table(manifest)))
+            write_text(folder / STUDY, study_text(manifest))
         kept, counter = len(list((folder / RESULTS).glob(NUMBERED))), itertools.count(1)
         log.info(
             f"{'At most ' * (kind == 'calibrate')}{runs:,} runs"
@@ -204,13 +205,17 @@ def open_study(
             raise
 
 
-def study_table(manifest: Manifest) -> dict[str, Any]:
+def study_text(manifest: Manifest) -> str:
     """Return a study file that repeats the study from the folder's own scenario and inputs."""
-    return {"scenario": SCENARIO, **{key: manifest[key] for key in EXTENTS if key in manifest}, **manifest["study"]}
+    table = {"scenario": SCENARIO, **{key: manifest[key] for key in EXTENTS if key in manifest}, **manifest["study"]}
+    # The order of the keys lays out the design, and tomli_w would move the ranges to the end.
+    vary = "".join(f"{toml_value(key)} = {toml_value(values)}\n" for key, values in table.pop("vary").items())
+    return f"{tomli_w.dumps(table)}\n[vary]\n{vary}"
 
 
 def _refuse_if_different(folder: Path, earlier: Manifest, wanted: Manifest) -> None:
-    for part in ("kind", "scenario", "study", "inputs_checksum"):
+    earlier, wanted = ({**each, "[vary]": list(each.get("study", {}).get("vary", ()))} for each in (earlier, wanted))
+    for part in ("kind", "scenario", "study", "[vary]", "inputs_checksum"):
         then, now = flat({part: earlier.get(part)}), flat({part: wanted.get(part)})
         for key in sorted(then.keys() | now.keys()):
             if then.get(key) != now.get(key) and key != "scenario.description":

@@ -57,7 +57,7 @@ def load_observations(design: Design[Any]) -> Observations:
     if not mappings["columns"]:
         checker.fault(source, "data.columns", 'is required: each metric with its header, as in outer_radius_mm = "R"')
     products = {}
-    for metric, node in mappings["columns"].items():
+    for metric, node in sorted(mappings["columns"].items()):
         is_list = isinstance(table["columns"][metric], list) and table["columns"][metric]
         names = checker.value(
             node, f"data.columns.{metric}", Parameter(metric, tuple[str, ...] if is_list else str, "")
