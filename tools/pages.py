@@ -6,6 +6,7 @@ from pathlib import Path
 from PIL import Image
 
 DOCS = Path(__file__).parents[1] / "docs"
+MOST_TRUE_COLOUR_BYTES = 450_000
 
 
 def replace_section(page: str, name: str, text: str) -> None:
@@ -23,6 +24,7 @@ def keep_image(source: Path, name: str, width: int = 1400) -> None:
     with Image.open(source) as image:
         small = image.convert("RGB")
     small.thumbnail((width, 4 * width), Image.Resampling.LANCZOS)
-    small.quantize(255, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(
-        DOCS / "images" / f"{name}.png", optimize=True
-    )
+    kept = DOCS / "images" / f"{name}.png"
+    small.save(kept, optimize=True)
+    if kept.stat().st_size > MOST_TRUE_COLOUR_BYTES:  # A palette shifts pale shades, so only large files get one.
+        small.quantize(255, Image.Quantize.MAXCOVERAGE, kmeans=1, dither=Image.Dither.NONE).save(kept, optimize=True)

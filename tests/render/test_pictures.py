@@ -27,9 +27,11 @@ def test_every_site_has_its_colour_in_its_place(small_run, drawn_by):
         BLACK: snapshot.cells("necrotic"),
         GREEN: snapshot.cells("invasive"),
         BLUE: np.flatnonzero(snapshot["degraded"]),
-        GREY: np.flatnonzero(~small_run.lattice.inside & (np.abs(positions) < 0.59).all(axis=1)),
+        GREY: np.flatnonzero(~small_run.lattice.inside),
     }
+    off_the_walls = (np.abs(positions) < 0.59).all(axis=1)  # An outline runs along them.
     for colour, sites in expected.items():
+        sites = sites[off_the_walls[sites]]
         assert len(sites) > 0
         assert where(colours_at(figure, positions[sites]), colour).all(), colour
     labels = {text.get_text() for text in figure.legends[0].get_texts()}

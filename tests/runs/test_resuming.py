@@ -1,9 +1,11 @@
 import errno
+import io
 import os
 import shutil
 import signal
 import subprocess
 import time
+import zipfile
 from pathlib import Path
 
 import pytest
@@ -93,7 +95,10 @@ def test_an_extended_run_equals_a_longer_one(settings, dimensions, stop):
 
 
 def flip_a_byte(data):
-    return data[: len(data) // 3] + bytes([data[len(data) // 3] ^ 4]) + data[len(data) // 3 + 1 :]
+    """Inside the largest array, since a zip's headers hold bytes that nothing reads."""
+    largest = max(zipfile.ZipFile(io.BytesIO(data)).infolist(), key=lambda member: member.compress_size)
+    place = largest.header_offset + largest.compress_size
+    return data[:place] + bytes([data[place] ^ 4]) + data[place + 1 :]
 
 
 @pytest.mark.parametrize("damage", [lambda data: data[:100], lambda data: b"", flip_a_byte])
