@@ -99,7 +99,10 @@ def sites_with(codes: Array, reached: Array, counts: Array, wanted: Array) -> Ar
 @compiled
 def edge_sites(codes: Array, reached: Array, contacts: Array, inside: Array) -> Array:
     """Return the empty sites of the region that touch the bulk, in order."""
-    sites, found = np.empty(reached.sum() * BLOCK_SITES + 1, np.int64), np.uint64(0)
+    blocks = 0
+    for block in range(len(reached)):  # `sum` would take half a second to compile.
+        blocks += reached[block]
+    sites, found = np.empty(blocks * BLOCK_SITES + 1, np.int64), np.uint64(0)
     for block in range(len(reached)):
         if reached[block]:
             for site in range(np.uint64(block * BLOCK_SITES), np.uint64(min((block + 1) * BLOCK_SITES, len(codes)))):

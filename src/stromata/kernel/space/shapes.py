@@ -16,7 +16,7 @@ from stromata.kernel.space.polyhedron import (
     new_workspace,
     trace_face,
 )
-from stromata.kernel.space.voronoi import CUT_SLACK, LEAST_FACE, Scratch, Sites, cut_cell, new_scratch
+from stromata.kernel.space.voronoi import CUT_SLACK, LEAST_FACE, Axes, Scratch, Sites, cut_cell, new_scratch
 from stromata.kernel.threads import parallel_map, spans
 
 SITES_PER_TASK = 1 << 11
@@ -60,7 +60,9 @@ def _polygons(sites: Sites, chosen: Array, hiding: Array, axis: int, level: floa
             np.empty(count * MOST_FACES, np.int64),
         )
         some = np.array(chosen[span[0] : span[1]], np.int64)
-        points, corners, polygons = _trace(sites, some, hiding, axis, level, new_workspace(), new_scratch(sites), out)
+        points, corners, polygons = _trace(
+            sites, sites.axes(), some, hiding, axis, level, new_workspace(), new_scratch(sites), out
+        )
         return Polygons(
             *(array[:used].copy() for array, used in zip(out, (points, corners, polygons, polygons), strict=True))
         )
@@ -76,6 +78,7 @@ def _polygons(sites: Sites, chosen: Array, hiding: Array, axis: int, level: floa
 @compiled
 def _trace(
     sites: Sites,
+    axes: Axes,
     chosen: Array,
     hiding: Array,
     axis: int,
@@ -84,12 +87,12 @@ def _trace(
     scratch: Scratch,
     out: Polygons,
 ) -> tuple[int, int, int]:
-    flat, ring, mirror = sites.positions.shape[1] == 2, np.arange(MOST_CORNERS), np.zeros(3)
+    flat, ring, mirror = len(axes) == 2, np.arange(MOST_CORNERS), np.zeros(3)
     points = corners = polygons = 0
     for site in chosen:
-        count, faces, _ = cut_cell(sites, site, cell, scratch)
+        count, faces, _ = cut_cell(sites, axes, site, cell, scratch)
         first_face, faces = 0, 1 if flat else faces
-        if axis != NO_PLANE:  # The plane bisects the site and its mirror image.
+        if len(axes) == 3 and axis != NO_PLANE:  # The plane bisects the site and its mirror image.
             mirror[axis] = 2 * (level - scratch.centre[axis])
             count = cut_polyhedron(cell, count, mirror[0], mirror[1], mirror[2], faces, CUT_SLACK * sites.spacing**2)
             if count == 0:

@@ -29,6 +29,9 @@ CUT_SLACK = 1e-11
 LEAST_FACE = 1e-9
 SITES_PER_TASK = 1 << 14
 
+# (0, 1) or (0, 1, 2). numba knows a tuple's length, and so compiles no code for the other dimension.
+Axes = tuple[int, ...]
+
 
 class Sites(NamedTuple):
     """All that is needed to cut any cell."""
@@ -38,6 +41,9 @@ class Sites(NamedTuple):
     box: Array
     spacing: float
     bins: Bins
+
+    def axes(self) -> Axes:
+        return tuple(range(self.positions.shape[1]))
 
 
 class Scratch(NamedTuple):
@@ -77,7 +83,7 @@ def tessellate(positions: Array, inside: Array, box: Array, spacing: float) -> T
     def faces_of(span: tuple[int, int]) -> Tessellation:
         room = (span[1] - span[0]) * MOST_FACES
         part = Tessellation(starts, np.empty(room, np.int32), np.empty(room, np.float32), volumes, wall_areas)
-        used = _tessellate_span(sites, span[0], span[1], new_workspace(), new_scratch(sites), part)
+        used = _tessellate_span(sites, sites.axes(), span[0], span[1], new_workspace(), new_scratch(sites), part)
         return part._replace(neighbours=part.neighbours[:used].copy(), face_areas=part.face_areas[:used].copy())
 
     parts = parallel_map(faces_of, spans(len(positions), SITES_PER_TASK))
@@ -93,11 +99,13 @@ def tessellate(positions: Array, inside: Array, box: Array, spacing: float) -> T
 
 
 @compiled
-def _tessellate_span(sites: Sites, start: int, stop: int, cell: Workspace, scratch: Scratch, out: Tessellation) -> int:
-    least_area = LEAST_FACE * sites.spacing ** (sites.positions.shape[1] - 1)
+def _tessellate_span(
+    sites: Sites, axes: Axes, start: int, stop: int, cell: Workspace, scratch: Scratch, out: Tessellation
+) -> int:
+    least_area = LEAST_FACE * sites.spacing ** (len(axes) - 1)
     used = 0
     for site in range(start, stop):
-        _, faces, out.volumes[site] = cut_cell(sites, site, cell, scratch)
+        _, faces, out.volumes[site] = cut_cell(sites, axes, site, cell, scratch)
         for face in range(faces):
             if cell.beyond[face] == WALL:
                 out.wall_areas[site] += cell.areas[face]
@@ -117,20 +125,20 @@ def _circumradius(corners: Array, count: int) -> float:
 
 
 @compiled
-def cut_cell(sites: Sites, site: int, cell: Workspace, scratch: Scratch) -> tuple[int, int, float]:
+def cut_cell(sites: Sites, axes: Axes, site: int, cell: Workspace, scratch: Scratch) -> tuple[int, int, float]:
     """Leave the site's cell in `cell`. Return its corner count, face count and volume."""
-    bins, centre, flat = sites.bins, scratch.centre, sites.positions.shape[1] == 2
+    bins, centre, flat = sites.bins, scratch.centre, len(axes) == 2
     reach = math.inf if sites.inside[site] else OUTSIDE_REACH * sites.spacing
-    for axis in range(sites.positions.shape[1]):
+    for axis in range(len(axes)):
         centre[axis] = sites.positions[site, axis]
         scratch.low[axis] = max(sites.box[0, axis] - centre[axis], -reach)
         scratch.high[axis] = min(sites.box[1, axis] - centre[axis], reach)
-    if flat:
-        corners = start_rectangle(scratch.low, scratch.high, cell.corners, cell.beyond)
-    else:
-        corners = start_box(scratch.low, scratch.high, cell)
-    # A plain 6 would be a type of its own to numba, and each function that gets it would compile twice.
+    # A plain constant would be a type of its own to numba, and each function that gets it would compile twice.
     faces: Any = np.int64(BOX_FACES)
+    if flat:
+        corners: Any = np.int64(start_rectangle(scratch.low, scratch.high, cell.corners, cell.beyond))
+    else:
+        corners = np.int64(start_box(scratch.low, scratch.high, cell))
     slack = CUT_SLACK * sites.spacing**2
     searched, needed = 0.0, bins.side
     # A site further than twice the cell's circumradius cannot cut it.
