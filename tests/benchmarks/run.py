@@ -1,6 +1,6 @@
 """Measure speed and memory, as ratios within this one run. The figures are in docs/performance.md.
 
-Usage: python tests/benchmarks/run.py [NAME...]     (all of them take about ten minutes)
+Usage: python tests/benchmarks/run.py [NAME...]     (all of them take about twenty minutes)
 """
 
 import os
@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -178,10 +179,17 @@ def validate():
 
 @benchmark
 def workers():
-    one, two = (process("sweep", "sweep-example", "--out", f"sweep-{count}", "--workers", count)[0] for count in (1, 2))
-    row(
-        "a 200-run sweep, two workers against one", f"{one / two:.2f} times as fast ({one:.0f} s, {two:.0f} s)", "≥ 1.7"
-    )
+    def sweep(count):
+        return process("sweep", "sweep-example", "--out", "sweep", "--force", "--workers", count)[0]
+
+    def unrelated(count):
+        runs = "import stromata\nfor _ in range(100): stromata.Simulation('motility-3').run(100)"
+        with ThreadPoolExecutor(count) as threads:
+            return max(time_taken for time_taken, _ in threads.map(process, ["-c"] * count, [runs] * count)) / count
+
+    one, two, alone, together = np.median([[sweep(1), sweep(2), unrelated(1), unrelated(2)] for _ in range(3)], axis=0)
+    row("a 200-run sweep, two workers against one", f"{one / two:.2f} times ({one:.0f} s, {two:.0f} s)", "≥ 1.7")
+    row("the machine's limit for that: two unrelated processes", f"{alone / together:.2f} times")
 
 
 @benchmark

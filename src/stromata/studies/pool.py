@@ -14,12 +14,15 @@ from typing import Protocol
 from stromata.kernel.errors import InputError
 from stromata.kernel.memory import machine_memory
 from stromata.kernel.threads import available_cores
+from stromata.studies.backlog import Backlog
 from stromata.studies.cluster import cluster_pool
 from stromata.studies.jobs import Job, Result
 
 # A worker may be killed through no fault of its job, so the job gets another try.
 TRIES = 2
 MOST_WORKERS = 1024
+# Enough to see several seeds of a sweep at once.
+JOBS_AHEAD = 2000
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
 # A worker's interpreter and libraries.
 WORKER_BYTES = 3e8
@@ -29,7 +32,7 @@ Outcome = tuple[Job, Result | str]
 
 class Pool(Protocol):
     def outcomes(self, jobs: Iterable[Job]) -> Iterator[Outcome]:
-        """Yield in any order. Jobs are drawn only as workers become free, so memory stays flat."""
+        """Yield in any order. Only a bounded number of jobs is drawn ahead, so memory stays flat."""
 
 
 class _Worker:
@@ -81,22 +84,27 @@ class LocalPool:
             self._idle.put(worker)
         self._threads = ThreadPoolExecutor(count)
 
-    def _perform(self, job: Job) -> Outcome:
+    def _perform_next(self, backlog: Backlog) -> Outcome:
         worker = self._idle.get()
         try:
+            job = backlog.take(worker)
             return job, worker.perform(job)
         finally:
             self._idle.put(worker)
 
     def outcomes(self, jobs: Iterable[Job]) -> Iterator[Outcome]:
-        jobs = iter(jobs)
+        jobs, backlog, unfinished = iter(jobs), Backlog(), 0
         pending: set[Future[Outcome]] = set()
         while True:
-            for job in itertools.islice(jobs, 2 * len(self._workers) - len(pending)):
-                pending.add(self._threads.submit(self._perform, job))
+            for job in itertools.islice(jobs, JOBS_AHEAD - unfinished):
+                backlog.add(job)
+                unfinished += 1
+            while len(pending) < min(unfinished, 2 * len(self._workers)):
+                pending.add(self._threads.submit(self._perform_next, backlog))
             if not pending:
                 return
             done, pending = wait(pending, return_when=FIRST_COMPLETED)
+            unfinished -= len(done)
             yield from (future.result() for future in done)
 
     def close(self) -> None:
