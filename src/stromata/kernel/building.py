@@ -8,6 +8,7 @@ import numpy as np
 
 from stromata.kernel.components import Geometry
 from stromata.kernel.errors import InputError
+from stromata.kernel.memory import give_back_freed_memory
 from stromata.kernel.scenario import Choice
 from stromata.kernel.schedule import Blaming
 from stromata.kernel.space.hilbert import hilbert_order
@@ -51,6 +52,8 @@ def _new_lattice(geometry: Geometry, seed: int) -> Lattice:
         raise ValueError(f"contains() gave {inside.dtype} of shape {inside.shape}; expected a boolean for each point")
     if not inside.any():
         raise InputError("no site lies in the growth region; make it larger or spacing_um smaller")
+    if len(points) > MOST_SITES_KEPT:
+        give_back_freed_memory()
     lattice = Lattice(points, inside, box, spacing)
     if lattice.volumes.sum() > np.prod(box[1] - box[0]) * (1 + 1e-9):
         raise ValueError("sites() gave the same point twice")

@@ -1,5 +1,6 @@
-"""Refuse a lattice that the machine cannot hold."""
+"""The machine's memory: refuse a lattice that it cannot hold, and give back what is freed."""
 
+import ctypes
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
@@ -10,7 +11,7 @@ from stromata.kernel.components import Geometry
 from stromata.kernel.declarations import Field
 
 # The peak while a lattice is built, as measured by the benchmarks.
-BYTES_PER_SITE = {2: 240, 3: 360}
+BYTES_PER_SITE = {2: 200, 3: 380}
 MOST_SITES = 2**31 - 2
 CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
@@ -23,6 +24,12 @@ def machine_memory() -> int:
         with suppress(OSError, ValueError):  # Absent, or "max".
             limits.append(int(Path(path).read_text()))
     return min(limits)
+
+
+def give_back_freed_memory() -> None:
+    """glibc keeps what threads have freed, up to 300 bytes a site after a packing, and later arrays come on top."""
+    with suppress(OSError, AttributeError):  # Another C library.
+        ctypes.CDLL("libc.so.6").malloc_trim(0)
 
 
 def memory_needed(geometry: Geometry, fields: Iterable[Field]) -> float:

@@ -28,6 +28,7 @@ OUTSIDE_REACH = 1.0
 CUT_SLACK = 1e-11
 LEAST_FACE = 1e-9
 SITES_PER_TASK = 1 << 14
+TASKS_PER_BATCH = 64
 
 # (0, 1) or (0, 1, 2). numba knows a tuple's length, and so compiles no code for the other dimension.
 Axes = tuple[int, ...]
@@ -86,16 +87,18 @@ def tessellate(positions: Array, inside: Array, box: Array, spacing: float) -> T
         used = _tessellate_span(sites, sites.axes(), span[0], span[1], new_workspace(), new_scratch(sites), part)
         return part._replace(neighbours=part.neighbours[:used].copy(), face_areas=part.face_areas[:used].copy())
 
-    parts = parallel_map(faces_of, spans(len(positions), SITES_PER_TASK))
-    np.cumsum(starts, out=starts)
-    end = int(starts[-1])
-    whole = Tessellation(starts, np.empty(end, np.int32), np.empty(end, np.float32), volumes, wall_areas)
-    while parts:  # Freed one by one, so that the faces are never in memory twice.
-        part = parts.pop()
-        start = end - len(part.neighbours)
-        whole.neighbours[start:end], whole.face_areas[start:end] = part.neighbours, part.face_areas
-        end = start
-    return whole
+    tasks, neighbours, areas = spans(len(positions), SITES_PER_TASK), np.empty(0, np.int32), np.empty(0, np.float32)
+    for first, last in spans(len(tasks), TASKS_PER_BATCH):  # In batches, so that the faces are never in memory twice.
+        parts = parallel_map(faces_of, tasks[first:last])
+        _extend(neighbours, [part.neighbours for part in parts])
+        _extend(areas, [part.face_areas for part in parts])
+    return Tessellation(np.cumsum(starts, out=starts), neighbours, areas, volumes, wall_areas)
+
+
+def _extend(array: Array, parts: list[Array]) -> None:
+    start = len(array)
+    array.resize(start + sum(map(len, parts)), refcheck=False)
+    np.concatenate(parts, out=array[start:])
 
 
 @compiled
