@@ -3,6 +3,7 @@
 Usage: python tests/benchmarks/run.py [NAME...]     (all of them take about twenty minutes)
 """
 
+import multiprocessing
 import os
 import shutil
 import subprocess
@@ -204,9 +205,15 @@ def paper_3d():
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(BENCHMARKS):
         sys.exit(f"unknown: {', '.join(unknown)}; choose from: {', '.join(BENCHMARKS)}")
-    print("| work | measured | target |\n| --- | --- | --- |")
+    print("| work | measured | target |\n| --- | --- | --- |", flush=True)
     with tempfile.TemporaryDirectory() as scratch:
         os.chdir(scratch)
-        stromata.run("spheroid", render=False)  # Warms the compile cache.
+        for scenario in ("spheroid", "motility-3-3d", "diffusing-nutrient"):  # Warms the compile cache.
+            process("run", scenario, "--set", "run.days=2")
         for name in sys.argv[1:] or BENCHMARKS:
-            BENCHMARKS[name]()
+            # A child's peak memory starts from its parent's, so each benchmark gets a parent of its own.
+            own = multiprocessing.get_context("spawn").Process(target=BENCHMARKS[name])
+            own.start()
+            own.join()
+            if own.exitcode:
+                sys.exit(f"{name} failed")
