@@ -30,3 +30,19 @@ def test_a_faulty_component_fails_its_check(check):
     )
     with pytest.raises(AssertionError, match=f'fails the check "{check}"'):
         check_component("mine", plugins=[plugin])
+
+
+def test_a_geometry_that_ignores_its_stream_fails():
+    body = """
+    @attrs.frozen
+    class Mine(stromata.Geometry):
+        size_mm: float = stromata.parameter(1.0, minimum=0.1, help="The side")
+
+        def box(self):
+            return np.outer([-0.5, 0.5], np.full(self.dimensions, self.size_mm))
+
+        def sites(self, rng):
+            return np.random.default_rng().uniform(*self.box(), (2000, self.dimensions))
+    """
+    with pytest.raises(AssertionError, match='fails the check "same seed, same result"'):
+        check_component("mine", plugins=[write_plugin(body, hook="stromata_geometries")])

@@ -117,16 +117,18 @@ def check_component(
                     component, parameters, dimensions=dimension, plugins=plugins, settings=settings
                 )
                 global_state = _global_random_state()
-                whole = _fresh_run(scenario, Path(scratch, f"whole-{dimension}"))
+                whole = _fresh_run(component, scenario, Path(scratch, f"whole-{dimension}"))
             with _check(component, "no global random state"):
                 if _global_random_state() != global_state:
                     raise StromataError('it draws from or seeds np.random or random; use world.random("purpose")')
             with _check(component, "same seed, same result"):
                 _compare(
-                    whole, _fresh_run(scenario, Path(scratch, f"again-{dimension}")), "use world.random for chance"
+                    whole,
+                    _fresh_run(component, scenario, Path(scratch, f"again-{dimension}")),
+                    "use world.random for chance",
                 )
                 stopped = load_scenario(scenario, {"run.days": min(RESUME_DAY, scenario.run.days)})
-                pairs.append((whole, _fresh_run(stopped, Path(scratch, f"part-{dimension}")).folder))
+                pairs.append((whole, _fresh_run(component, stopped, Path(scratch, f"part-{dimension}")).folder))
         with _check(component, "resumes in a new process"):
             command = [
                 sys.executable,
@@ -153,8 +155,10 @@ def _check(component: str, name: str) -> Iterator[None]:
         raise AssertionError(f"'{component}' fails the check \"{name}\": {error}") from error
 
 
-def _fresh_run(scenario: Scenario, folder: Path) -> Run:
-    forget_lattice()
+def _fresh_run(component: str, scenario: Scenario, folder: Path) -> Run:
+    geometry = choices_of(scenario)[0].offer
+    if component in (geometry.name, geometry.full_name):  # A lattice kept from the last run would hide its faults.
+        forget_lattice()
     return run(scenario, folder, render=False)
 
 
