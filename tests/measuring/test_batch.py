@@ -111,3 +111,10 @@ def test_the_real_spheroids(stem, whole_piece_um):
 
     assert radius(raw, threshold=0.16 * 255, core_width_um=0) == pytest.approx(whole_piece_um, rel=0.01)
     assert (0.95 if stem.endswith("0") else 0.8) * whole_piece_um < radius(mask) < 1.01 * whole_piece_um
+
+
+def test_pixels_that_touch_a_dot_by_a_corner_are_no_cells_of_their_own():
+    far = np.hypot(X - 300, Y)
+    frayed = spheroid() | (far < 5) | ((far < 9) & ((X + Y) % 2 == 0))
+    tips = (16 * 200 + 302) / 17
+    assert measured(frayed)["invasion_ratio"] == pytest.approx((tips / 100) ** 2 - 1, rel=0.04)

@@ -55,13 +55,14 @@ def analyse(image: Image, morphology: Any, options: Segmentation) -> Analysis:
     whole, threshold = foreground(image.values, options.threshold, options.polarity)
     pattern, origin, pixel = _on_square_pixels(whole, image.pixel_sizes)
     cell = max(options.cell_size_um / 1000 / pixel, 1)
-    pattern = without_specks(pattern, SPECK_CELLS * cell)
+    pattern = without_specks(pattern, SPECK_CELLS * cell, corners_join=True)
     if not pattern.any():
         raise InputError("has nothing larger than a speck; check the pixel size and the threshold")
     core = core_of(pattern, cell, None if options.core_width_um is None else options.core_width_um / 1000 / pixel)
     if options.reach_um is not None:
         pattern &= ndimage.distance_transform_edt(~core) <= options.reach_um / 1000 / pixel
-    pattern |= core
+    # On the lattice only faces join, so each frayed pixel at a corner would be a cell with a tip.
+    pattern = without_specks(pattern | core, SPECK_CELLS * cell, corners_join=False) | core
 
     # Only the pattern and a rind around it need cells.
     padded, in_core = np.pad(pattern, 2), np.pad(core, 2)

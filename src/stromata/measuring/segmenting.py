@@ -43,8 +43,8 @@ def foreground(values: Array, threshold: float | None, polarity: Polarity) -> tu
     return pattern, threshold
 
 
-def without_specks(pattern: Array, least_width: float) -> Array:
-    labels, _ = ndimage.label(pattern, np.ones((3,) * pattern.ndim))
+def without_specks(pattern: Array, least_width: float, *, corners_join: bool) -> Array:
+    labels, _ = ndimage.label(pattern, np.ones((3,) * pattern.ndim) if corners_join else None)
     return pattern & (np.bincount(labels.ravel()) >= _ball_size(least_width, pattern.ndim))[labels]
 
 
