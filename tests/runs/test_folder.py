@@ -129,3 +129,10 @@ def test_a_bad_manifest_is_named(text, message):
 def test_a_missing_day_lists_the_saved_ones(small_run):
     with pytest.raises(InputError, match="0, 5, 10, 15, 20, 25, 30"):
         small_run.snapshot(7)
+
+
+def test_a_refused_run_does_not_use_up_the_default_folder():
+    with pytest.raises(stromata.InputError):
+        stromata.run(stromata.load_scenario("small-tumor", {"tumor.cells": 10**6}), render=False)
+    folders = [stromata.run(stromata.load_scenario("small-tumor", {"run.days": 0}), render=False).folder for _ in "12"]
+    assert [folder.name for folder in folders] == ["small-tumor", "small-tumor-run2"]

@@ -58,7 +58,8 @@ WRITTEN: dict[str, tuple[str, ...]] = {
 def unused_folder(name: str) -> Path:
     """Return runs/NAME, or if that is taken, runs/NAME-run2 and so on."""
     names = itertools.chain([name], (f"{name}-run{number}" for number in itertools.count(2)))
-    return next(folder for folder in (Path("runs", name) for name in names) if not folder.exists())
+    folders = (Path("runs", name) for name in names)
+    return next(folder for folder in folders if not folder.is_file() and not has_contents(folder))
 
 
 @contextmanager
