@@ -132,7 +132,8 @@ def test_a_missing_day_lists_the_saved_ones(small_run):
 
 
 def test_a_refused_run_does_not_use_up_the_default_folder():
-    with pytest.raises(stromata.InputError):
-        stromata.run(stromata.load_scenario("small-tumor", {"tumor.cells": 10**6}), render=False)
-    folders = [stromata.run(stromata.load_scenario("small-tumor", {"run.days": 0}), render=False).folder for _ in "12"]
-    assert [folder.name for folder in folders] == ["small-tumor", "small-tumor-run2"]
+    too_small_an_image = stromata.load_scenario("image-tissue", {"ecm.pixel_size_um": 0.1})
+    with pytest.raises(InputError, match="misses"):
+        stromata.run(too_small_an_image)
+    folders = [stromata.run(stromata.load_scenario("image-tissue", {"run.days": 0}), render=False).folder for _ in "12"]
+    assert [folder.name for folder in folders] == ["image-tissue", "image-tissue-run2"]
