@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import special
 
-from stromata import InputError, Simulation
+from stromata import InputError, Simulation, load_scenario
 from stromata.testing import small_scenario
 
 
@@ -98,3 +98,10 @@ def test_the_nutrient_sets_the_three_layers(dimensions):
 def test_a_nutrient_without_a_source_is_refused():
     with pytest.raises(InputError, match="no source"):
         small_scenario("diffusion", {"fed_by_boundary": False})
+
+
+def test_the_solvers_memory_counts_before_a_run(monkeypatch):
+    monkeypatch.setattr("stromata.kernel.memory.machine_memory", lambda: 16e9)
+    fits = load_scenario("paper-3d")
+    with pytest.raises(InputError, match=r"would need 2\d\.\d GB of memory"):
+        load_scenario(fits, {"nutrient.use": "diffusion"})

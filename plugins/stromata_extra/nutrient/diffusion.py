@@ -15,6 +15,7 @@ class Diffusion(NutrientModel):
     """
 
     provides = (Field("vessel", dtype="bool", colour="#8b0030", help="A source of nutrient"),)
+    bytes_per_site = (600, 1200)  # The peak while the matrix is assembled.
 
     penetration_um: float = parameter(250.0, unit="µm", minimum=1e-3, maximum=1e9, help="L")
     fed_by_boundary: bool = parameter(True, help="If false, nothing crosses the region's boundary")

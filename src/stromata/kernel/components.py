@@ -32,11 +32,13 @@ class Component:
     needs     names of the fields and cell types that another component must provide
     wants     names of those that it uses if they are there: test with `name in world`
     provides  the `Field`s and `CellType`s that it adds
+    bytes_per_site  the memory that it takes beyond its fields, as (in 2D, in 3D), if that is much
     """
 
     needs: ClassVar[tuple[str, ...]] = ()
     wants: ClassVar[tuple[str, ...]] = ()
     provides: ClassVar[tuple[Field | CellType, ...]] = ()
+    bytes_per_site: ClassVar[tuple[float, float]] = (0, 0)
 
     def check(self, geometry: Geometry) -> None:
         """Raise ValueError, before any work is done, if the parameters do not suit the geometry."""

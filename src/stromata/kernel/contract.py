@@ -28,6 +28,7 @@ KINDS: dict[str, type[Component]] = {
     "rules": Rule,
     "metrics": Metric,
 }
+_RESERVED = {"use", "needs", "wants", "provides", "proposes", "order", "columns", "bytes_per_site"}
 _MUST_DEFINE = {"geometry": ("box", "sites"), "ecm": ("initial",), "nutrient": ("initial",), "metrics": ("measure",)}
 
 
@@ -42,7 +43,7 @@ def check_class(cls: object, base: type[Component]) -> None:
     if "__attrs_attrs__" not in vars(cls):
         raise TypeError("the class must be decorated with @attrs.frozen")
     parameters = parameters_of(cls)
-    for reserved in {"use", "needs", "wants", "provides", "proposes", "order", "columns"} & set(parameters):
+    for reserved in _RESERVED & set(parameters):
         raise TypeError(f"'{reserved}' cannot be a parameter: leave out its annotation, or use ClassVar")
     for name, items in {
         "needs": str,
@@ -55,6 +56,9 @@ def check_class(cls: object, base: type[Component]) -> None:
         if not isinstance(declared, tuple | list) or not all(isinstance(item, items) for item in declared):
             wanted = "names" if items is str else "Field and CellType objects"
             raise TypeError(f"'{name}' must be a tuple of {wanted}; one item needs a comma after it")
+    memory: object = cls.bytes_per_site
+    if not (isinstance(memory, tuple) and len(memory) == 2 and all(isinstance(size, int | float) for size in memory)):
+        raise TypeError("'bytes_per_site' must be two numbers, for 2D and for 3D")
     kind = kind_of(cls)
     for method in _MUST_DEFINE.get(kind, ()):
         if getattr(cls, method) is getattr(KINDS[kind], method):

@@ -1,14 +1,14 @@
 """The machine's memory: refuse a lattice that it cannot hold, and give back what is freed."""
 
 import ctypes
-from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 
 from stromata.kernel.components import Geometry
-from stromata.kernel.declarations import Field
+from stromata.kernel.scenario import Choice, declarations_of
 
 # The peak while a lattice is built, as measured by the benchmarks.
 BYTES_PER_SITE = {2: 200, 3: 380}
@@ -32,14 +32,16 @@ def give_back_freed_memory() -> None:
         ctypes.CDLL("libc.so.6").malloc_trim(0)
 
 
-def memory_needed(geometry: Geometry, fields: Iterable[Field]) -> float:
+def memory_needed(choices: tuple[Choice, ...]) -> float:
+    geometry, fields = cast(Geometry, choices[0].component), declarations_of(choices)[0]
     # A field is held twice: as it is, and as it was on the first day, which saved days are compared with.
     field_bytes = sum(2 * np.dtype(field.dtype).itemsize for field in fields if field.on != "world")
-    return geometry.site_count() * (BYTES_PER_SITE[geometry.dimensions] + field_bytes)
+    own_bytes = sum(choice.component.bytes_per_site[geometry.dimensions - 2] for choice in choices)
+    return geometry.site_count() * (BYTES_PER_SITE[geometry.dimensions] + field_bytes + own_bytes)
 
 
-def check_memory(geometry: Geometry, fields: Iterable[Field]) -> None:
-    sites, needed, available = geometry.site_count(), memory_needed(geometry, fields), machine_memory()
+def check_memory(geometry: Geometry, choices: tuple[Choice, ...]) -> None:
+    sites, needed, available = geometry.site_count(), memory_needed(choices), machine_memory()
     if needed > available or sites > MOST_SITES:
         limit = (
             f"this machine has {available / 1e9:,.1f} GB"

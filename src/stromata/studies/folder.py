@@ -16,7 +16,7 @@ from stromata.kernel.arrays import Array
 from stromata.kernel.errors import InputError
 from stromata.kernel.loading import load_scenario
 from stromata.kernel.memory import machine_memory, memory_needed
-from stromata.kernel.scenario import Scenario, choices_of, declarations_of, geometry_of
+from stromata.kernel.scenario import Scenario, choices_of
 from stromata.kernel.simulation import seeded
 from stromata.kernel.toml_files import flat
 from stromata.progress import log, task
@@ -172,7 +172,7 @@ def open_study(
         manifest["inputs_checksum"] = checksum(inputs)
     manifest = json.loads(json.dumps(manifest))
     check_run_count(runs)
-    needed = max(memory_needed(geometry_of(each), declarations_of(choices_of(each))[0]) for each in scenarios)
+    needed = max(memory_needed(choices_of(each)) for each in scenarios)
     going_on = (folder / MANIFEST).exists() and not execution.force
     with (
         open_pool(execution.workers, execution.scheduler, needed) as pool,
