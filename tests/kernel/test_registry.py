@@ -85,6 +85,7 @@ def test_a_local_file_that_cannot_load_is_named(source, message):
         ("def helper(self): pass", "it does nothing"),
         ("needs = ('ecm_density')\ndef fate(self, world): pass", "one item needs a comma"),
         ("needs = ('oxygen',)\ndef fate(self, world): pass", "needs 'oxygen', which no component provides"),
+        ("bytes_per_site = 100\ndef fate(self, world): pass", "must be two numbers"),
         ("def scale_divison(self, world, event): return 1", "did you mean 'scale_division'"),
         ("rate: dict = None\ndef fate(self, world): pass", "parameter 'rate' must be annotated as"),
         ("provides = (stromata.Field('nutrient', dtype='int8'),)", "already declared"),
