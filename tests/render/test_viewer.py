@@ -18,8 +18,9 @@ PATIENCE_SECONDS = 90
 
 class Window:
     def __init__(self, folder):
+        # Without -noreset, each screen grab ends in a reset that drops whoever is just connecting.
         self.screen = subprocess.Popen(
-            ["Xvfb", "-displayfd", "1", "-nolisten", "tcp", "-screen", "0", f"{WINDOW[0]}x{WINDOW[1]}x24"],
+            ["Xvfb", "-noreset", "-displayfd", "1", "-nolisten", "tcp", "-screen", "0", f"{WINDOW[0]}x{WINDOW[1]}x24"],
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
             text=True,
