@@ -2,11 +2,13 @@ import pytest
 from hypothesis import settings
 
 import stromata
+from stromata.kernel.collecting import collect_less_often
 from stromata.render import opengl
 from support import small
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("quick")
+collect_less_often()
 
 
 def pytest_runtest_setup(item):
@@ -17,6 +19,14 @@ def pytest_runtest_setup(item):
 @pytest.fixture(autouse=True)
 def in_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_worker_unless_asked():
+    """The tests already fill the cores, and a worker takes longer to start than most of their studies do."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("stromata.studies.pool.available_cores", lambda: 1)
+        yield
 
 
 @pytest.fixture(scope="session")

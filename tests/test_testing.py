@@ -1,17 +1,19 @@
 import pytest
 
+from stromata import open_run
 from stromata.kernel.registry import Registry
-from stromata.testing import check_component
+from stromata.testing import DAYS, _check_here, _check_resumed, check_component
 from support import component_needs, write_plugin
 
 BUNDLED = sorted(offer.name for offer in Registry().offers if offer.plugin.bundled)
 
 
-@pytest.mark.parametrize("name", BUNDLED)
-def test_every_bundled_component_conforms(name):
-    flat, solid = component_needs(name, 2), component_needs(name, 3)
-    for parameters, dimensions in [(flat, (2, 3))] if flat == solid else [(flat, (2,)), (solid, (3,))]:
-        assert check_component(name, parameters, dimensions=dimensions) is None
+@pytest.mark.parametrize("dimensions", [2, 3])
+def test_every_bundled_component_conforms(dimensions, tmp_path):
+    """The two halves of check_component, so that all share one new process."""
+    trials = [_check_here(name, component_needs(name, dimensions), dimensions, tmp_path) for name in BUNDLED]
+    _check_resumed(trials)
+    assert all(open_run(trial.stopped).days[-1] == DAYS for trial in trials)
 
 
 FAULTS = {

@@ -9,7 +9,7 @@ import tempfile
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,7 +33,8 @@ _SMALL = {
     3: {"size_mm": 0.42, "cells": 600, "necrosis_coefficient": 0.3, "rim_coefficient": 0.2},
 }
 _RESUME = """
-import sys, stromata
+import sys, stromata.kernel.collecting
+stromata.kernel.collecting.collect_less_often()
 for folder in sys.argv[2:]:
     stromata.resume(folder, {"run.days": int(sys.argv[1])}, render=False)
 """
@@ -108,42 +109,51 @@ def check_component(
 
     The arguments are those of `small_scenario`. Pick parameters that make it act between days 0 and 12.
     """
-    plugins = list(plugins)
+    options = {"plugins": list(plugins), "settings": settings}
     with tempfile.TemporaryDirectory() as scratch:
-        pairs = []
-        for dimension in dimensions:
-            with _check(component, f"runs in {dimension}D"):
-                scenario = small_scenario(
-                    component, parameters, dimensions=dimension, plugins=plugins, settings=settings
-                )
-                global_state = _global_random_state()
-                whole = _fresh_run(component, scenario, Path(scratch, f"whole-{dimension}"))
-            with _check(component, "no global random state"):
-                if _global_random_state() != global_state:
-                    raise StromataError('it draws from or seeds np.random or random; use world.random("purpose")')
-            with _check(component, "same seed, same result"):
-                _compare(
-                    whole,
-                    _fresh_run(component, scenario, Path(scratch, f"again-{dimension}")),
-                    "use world.random for chance",
-                )
-                stopped = load_scenario(scenario, {"run.days": min(RESUME_DAY, scenario.run.days)})
-                pairs.append((whole, _fresh_run(component, stopped, Path(scratch, f"part-{dimension}")).folder))
-        with _check(component, "resumes in a new process"):
-            command = [
-                sys.executable,
-                "-P",
-                "-c",
-                _RESUME,
-                str(pairs[0][0].days[-1]),
-                *(str(part) for _, part in pairs),
-            ]
-            environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
-            child = subprocess.run(command, capture_output=True, text=True, errors="replace", env=environment)
-            if child.returncode:
-                raise StromataError(child.stderr.strip()[-1000:])
-            for whole, part in pairs:
-                _compare(whole, Run(part), "keep all that changes in a declared Field")
+        trials = [_check_here(component, parameters, each, Path(scratch), **options) for each in dimensions]
+        _check_resumed(trials)
+
+
+class _Trial(NamedTuple):
+    component: str
+    whole: Run
+    stopped: Path
+
+
+def _check_here(component: str, parameters: Settings, dimensions: int, scratch: Path, **options: Any) -> _Trial:
+    def fresh_run(scenario: Scenario) -> Run:
+        geometry = choices_of(scenario)[0].offer
+        if component in (geometry.name, geometry.full_name):  # A lattice kept from the last run would hide its faults.
+            forget_lattice()
+        return run(scenario, tempfile.mkdtemp(dir=scratch), render=False)
+
+    with _check(component, f"runs in {dimensions}D"):
+        scenario = small_scenario(component, parameters, dimensions=dimensions, **options)
+        global_state = _global_random_state()
+        whole = fresh_run(scenario)
+    with _check(component, "no global random state"):
+        if _global_random_state() != global_state:
+            raise StromataError('it draws from or seeds np.random or random; use world.random("purpose")')
+    with _check(component, "same seed, same result"):
+        _compare(whole, fresh_run(scenario), "use world.random for chance")
+        stopped = fresh_run(load_scenario(scenario, {"run.days": min(RESUME_DAY, scenario.run.days)}))
+    return _Trial(component, whole, stopped.folder)
+
+
+def _check_resumed(trials: list[_Trial]) -> None:
+    """One new process resumes them all, since starting it takes longer than a run."""
+    name = "resumes in a new process"
+    with _check(", ".join(sorted({trial.component for trial in trials})), name):
+        arguments = [str(trials[0].whole.days[-1]), *(str(trial.stopped) for trial in trials)]
+        command = [sys.executable, "-P", "-c", _RESUME, *arguments]
+        environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
+        child = subprocess.run(command, capture_output=True, text=True, errors="replace", env=environment)
+        if child.returncode:
+            raise StromataError(child.stderr.strip()[-1000:])
+    for trial in trials:
+        with _check(trial.component, name):
+            _compare(trial.whole, Run(trial.stopped), "keep all that changes in a declared Field")
 
 
 @contextmanager
@@ -153,13 +163,6 @@ def _check(component: str, name: str) -> Iterator[None]:
     except StromataError as error:
         name = "no undeclared fields" if "undeclared field" in str(error) else name
         raise AssertionError(f"'{component}' fails the check \"{name}\": {error}") from error
-
-
-def _fresh_run(component: str, scenario: Scenario, folder: Path) -> Run:
-    geometry = choices_of(scenario)[0].offer
-    if component in (geometry.name, geometry.full_name):  # A lattice kept from the last run would hide its faults.
-        forget_lattice()
-    return run(scenario, folder, render=False)
 
 
 def _global_random_state() -> bytes:

@@ -51,7 +51,7 @@ def test_a_fit_recovers_what_the_data_hold_and_warns_of_the_rest(cli):
     for path in sorted(Path("out/results").iterdir())[330:]:
         path.unlink()
     Path("lab.csv").unlink()
-    assert cli("calibrate", "out/study.toml", "--out", "out", "--workers", 1)[0] == 0
+    assert cli("calibrate", "out/study.toml", "--out", "out", "--workers", 2)[0] == 0
     assert rows("out/posterior.csv") == posterior
     assert Path("out/results/000010.npz").stat().st_mtime_ns == kept
 

@@ -1,6 +1,5 @@
 """The `stromata` command. Each command imports its work only when it runs, so that `--help` is quick."""
 
-import gc
 import importlib
 import os
 import sys
@@ -9,11 +8,10 @@ from collections.abc import Sequence
 import cyclopts
 
 import stromata
+from stromata.kernel.collecting import collect_less_often
 from stromata.kernel.errors import InputError, StromataError
 
 BAD_INPUT, FAILURE = 2, 1
-# At Python's 700, the collector takes an eighth of the time spent importing and compiling.
-OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 app = cyclopts.App(
     name="stromata",
@@ -34,7 +32,7 @@ for _order, _name in enumerate(_COMMANDS.split()):
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
+    collect_less_often()
     for output in (sys.stdout, sys.stderr):  # A Windows pipe cannot encode the model's Greek letters.
         getattr(output, "reconfigure", dict)(errors="backslashreplace")
     try:

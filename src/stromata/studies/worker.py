@@ -12,8 +12,11 @@ import sys
 import threading
 from typing import Any
 
+from stromata.kernel.collecting import collect_less_often
+
 
 def serve() -> None:
+    collect_less_often()
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent decides what Ctrl-C stops.
     results = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # What a plugin prints must not mix with the results.
