@@ -2,7 +2,7 @@
 
 import shlex
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,7 @@ from stromata.progress import task
 from stromata.runs.branching import arm_of, grow_arm
 from stromata.runs.days import saved_days
 from stromata.runs.files import locked
-from stromata.runs.folder import PICTURE, claimed, unused_folder
+from stromata.runs.folder import PICTURE, claimed, default_folder
 from stromata.runs.growing import start
 from stromata.runs.reading import Run
 from stromata.runs.resuming import go_on
@@ -33,8 +33,8 @@ def run(
     A folder that is not empty is refused, unless `force` allows replacing what stromata wrote there.
     """
     scenario = load_scenario(scenario)
-    folder = unused_folder(scenario.name) if out is None else Path(out)
-    with thread_limit(threads), claimed(folder, force=force), _resumable(folder):
+    chosen = default_folder(scenario.name) if out is None else nullcontext(Path(out))
+    with thread_limit(threads), chosen as folder, claimed(folder, force=force), _resumable(folder):
         start(scenario, folder)
         return _finish(folder, render)
 

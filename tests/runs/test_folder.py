@@ -7,6 +7,7 @@ import pytest
 
 import stromata
 from stromata import InputError
+from stromata.runs.folder import default_folder
 from support import small, with_rule
 
 HEADER = (
@@ -137,3 +138,14 @@ def test_a_refused_run_does_not_use_up_the_default_folder():
         stromata.run(too_small_an_image)
     folders = [stromata.run(stromata.load_scenario("image-tissue", {"run.days": 0}), render=False).folder for _ in "12"]
     assert [folder.name for folder in folders] == ["image-tissue", "image-tissue-run2"]
+
+
+def test_runs_that_start_together_get_folders_of_their_own():
+    with default_folder("same") as first, default_folder("same") as second:
+        assert (first.name, second.name) == ("same", "same-run2")
+
+
+def test_a_file_in_place_of_the_runs_folder_is_named():
+    Path("runs").write_text("mine")
+    with pytest.raises(InputError, match="cannot write in runs"):
+        stromata.run("small-tumor")

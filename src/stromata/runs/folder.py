@@ -1,6 +1,7 @@
 """Start an output folder, without ever touching a file that stromata did not write."""
 
 import itertools
+import shutil
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -55,11 +56,22 @@ WRITTEN: dict[str, tuple[str, ...]] = {
 }
 
 
-def unused_folder(name: str) -> Path:
-    """Return runs/NAME, or if that is taken, runs/NAME-run2 and so on."""
-    names = itertools.chain([name], (f"{name}-run{number}" for number in itertools.count(2)))
-    folders = (Path("runs", name) for name in names)
-    return next(folder for folder in folders if not folder.is_file() and not has_contents(folder))
+@contextmanager
+def default_folder(name: str) -> Iterator[Path]:
+    """Make runs/NAME, or if that is taken, runs/NAME-run2 and so on. It goes again if nothing is written."""
+    for number in itertools.count(1):
+        folder = Path("runs", name if number == 1 else f"{name}-run{number}")
+        try:
+            folder.mkdir(parents=True)  # Of several runs that start together, only one can succeed.
+            break
+        except OSError as error:
+            if not (isinstance(error, FileExistsError) and folder.parent.is_dir()):
+                raise InputError(f"cannot write in {folder}: {error.strerror}") from None
+    try:
+        yield folder
+    finally:
+        if not has_contents(folder):
+            shutil.rmtree(folder, ignore_errors=True)
 
 
 @contextmanager
