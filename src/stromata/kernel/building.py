@@ -18,6 +18,8 @@ from stromata.kernel.values import checked_numbers
 
 # Studies run many scenarios on one lattice. A larger one than this is not worth holding on to.
 MOST_SITES_KEPT = 2_000_000
+# A smaller packing frees too little to be worth asking the system for its pages again.
+MOST_SITES_UNTRIMMED = 2_000_000
 _last: dict[tuple[object, ...], Lattice] = {}
 
 
@@ -52,7 +54,7 @@ def _new_lattice(geometry: Geometry, seed: int) -> Lattice:
         raise ValueError(f"contains() gave {inside.dtype} of shape {inside.shape}; expected a boolean for each point")
     if not inside.any():
         raise InputError("no site lies in the growth region; make it larger or spacing_um smaller")
-    if len(points) > MOST_SITES_KEPT:
+    if len(points) > MOST_SITES_UNTRIMMED:
         give_back_freed_memory()
     lattice = Lattice(points, inside, box, spacing)
     if lattice.volumes.sum() > np.prod(box[1] - box[0]) * (1 + 1e-9):

@@ -34,7 +34,7 @@ def _unsuited_to_geometry(choices: tuple[Choice, ...], geometry: Geometry) -> It
                 box = np.asarray(geometry.box(), float)
                 if box.shape != (2, geometry.dimensions) or not (np.isfinite(box).all() and (box[1] > box[0]).all()):
                     raise TypeError(f"box() must give the lowest and the highest corner, not {box.tolist()}")
-                check_memory(geometry, choices)
+                check_memory(choices)
         except Exception as error:
             expected = type(error) in (ValueError, InputError)
             yield choice.table, str(error) if expected else f"{choice}: {explain(error)}"

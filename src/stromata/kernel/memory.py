@@ -40,8 +40,9 @@ def memory_needed(choices: tuple[Choice, ...]) -> float:
     return geometry.site_count() * (BYTES_PER_SITE[geometry.dimensions] + field_bytes + own_bytes)
 
 
-def check_memory(geometry: Geometry, choices: tuple[Choice, ...]) -> None:
-    sites, needed, available = geometry.site_count(), memory_needed(choices), machine_memory()
+def check_memory(choices: tuple[Choice, ...]) -> None:
+    sites = cast(Geometry, choices[0].component).site_count()
+    needed, available = memory_needed(choices), machine_memory()
     if needed > available or sites > MOST_SITES:
         limit = (
             f"this machine has {available / 1e9:,.1f} GB"
