@@ -16,7 +16,7 @@ from stromata.runs.resuming import go_on
 from stromata.runs.simulation import ScenarioLike
 from stromata.scenario.loading import load_scenario
 from stromata.support.errors import InputError
-from stromata.support.progress import task
+from stromata.support.progress import log, task
 from stromata.support.threads import thread_limit
 
 
@@ -157,6 +157,9 @@ def _resumable(folder: Path) -> Iterator[None]:
 
 def _finish(folder: Path, render: bool) -> Run:
     finished = Run(folder)
+    if finished.days[-1] > (since := finished._counted_from_day):
+        for table in [table for table, count in finished.events.items() if not count]:
+            log.warning(f"{table}: never acted" + (f" since day {since}" if since else ""))
     if render:
         from stromata.render.pictures import final_picture
 

@@ -203,8 +203,9 @@ def test_the_nearest_free_site_is_the_one_that_scipy_finds(dimensions):
     codes = (rng.random(len(lattice)) < 0.98).astype(np.uint8)
     free, boxes = np.flatnonzero((codes == 0) & lattice.inside), vacancies.node_boxes(lattice.positions)
     counts, points = vacancies.count_free(codes, lattice.inside, len(boxes)), rng.uniform(-0.2, 0.2, (200, dimensions))
+    stack = np.zeros(64, np.int64)
     found = [
-        vacancies.nearest_free(boxes, counts, lattice.positions, codes, lattice.inside, point, np.inf)
+        vacancies.nearest_free(boxes, counts, lattice.positions, codes, lattice.inside, point, np.inf, stack)
         for point in points
     ]
     assert found == free[KDTree(lattice.positions[free]).query(points)[1]].tolist()

@@ -20,6 +20,8 @@ from support import dish
         ("(2 and 3) + (0 or 5) + (not 4) + (not 0)", 3),
         ("hill(10, 5, 2) + hill(0, 5, 2) + hill(1e9, 1, 500)", 1.8),
         ("min(3, 1, 2) + max(1, 4) + where(0, 1 / 0, 2) + abs(-1) + sqrt(4) + log(exp(2))", 12),
+        ("1" + " + 1" * 200, 201),
+        ("(0 < " * 30 + "1" + " < 2)" * 30, 1),
         ("\n 1 +\n\t2\xa0", 3),
     ],
 )
@@ -116,7 +118,7 @@ def test_a_forgotten_tumor_type_is_refused():
 
 @pytest.mark.parametrize(("rate", "message"), [("0.1 * (2.5 - day)", "0 or more"), ("sqrt(2 - day) < 0", "not NaN")])
 def test_a_bad_rate_names_its_rule_and_day(rate, message):
-    with pytest.raises(InputError, match=rf"\[rules.die\]: on day 3, rate_per_day = .*{message}"):
+    with pytest.raises(InputError, match=rf"\[rules.die\]: on day (2\.\d+|3), rate_per_day = .*{message}"):
         Simulation(dish(death(rate))).run()
 
 

@@ -40,7 +40,7 @@ CHANGES = {
         "recentre": True,
     },
     "correlated-random": {"mean": 0.2, "deviation": 0.4, "length_um": 50.0},
-    "diffusion": {"penetration_um": 50.0, "fed_by_boundary": False, "vessels_per_mm2": 30.0},
+    "diffusion": {"penetration_um": 50.0, "fed_by_boundary": False, "vessels_per_mm2": 30.0, "vessel_radius_um": 20.0},
     "stress-invasion": {"threshold": 0.0, "escape_rate": 0.5, "soft_preference": 30.0},
     "nutrient-fate": {"quiescent_below": 0.16, "necrotic_below": 0.05},
     "fibroblasts": {"share": 0.05, "deposition": 0.3, "crawl_rate": 0.1, "active_within_mm": 0.1},

@@ -7,7 +7,7 @@ from scipy.sparse.linalg import spsolve
 
 import stromata
 from stromata import InputError, PluginError, Simulation
-from stromata_extra.nutrient.multigrid import Multigrid
+from stromata.space.multigrid import Multigrid
 from support import assert_same_run, dish, write_plugin
 
 
@@ -60,7 +60,7 @@ def test_the_solver_meets_its_tolerance_against_a_direct_one(keys, monkeypatch):
 
     monkeypatch.setattr(Multigrid, "solve", checked)
     Simulation(dish(keys | {"rules.grow": {"use": "divide", "cells": ["a"], "rate_per_day": 0.9}})).run(5)
-    assert len(errors) == 6
+    assert len(errors) >= 6
     assert max(errors) < 1e-3
 
 
@@ -76,13 +76,14 @@ def test_following_a_fast_substance_in_time_gives_its_steady_state():
 
 @pytest.mark.parametrize("way_in", ["boundary", "at_vessels"])
 @pytest.mark.parametrize("steps", [1, 6])
-def test_doses_give_their_exposure_at_any_step(way_in, steps):
-    more = {"rules.vessels": {"use": "vessels", "per_mm2": 10}, "run.steps_per_day": steps}
-    keys = {way_in: 3, "dose_days": [1, 2.3], "half_life_days": 0.5, "steady": True}
-    simulation = Simulation(with_substance(more, **keys))
-    levels = [simulation.world["c", simulation.world.cells()].mean() for _ in simulation.steps()]
-    assert not any(levels[:steps])
-    assert sum(levels) / steps == pytest.approx(2 * 3 * 0.5 / np.log(2), rel=0.005)
+def test_doses_give_their_level_and_their_exposure_at_any_step(way_in, steps):
+    more = {"rules.vessels": {"use": "vessels", "per_mm2": 10}, "run.steps_per_day": steps, "geometry.size_mm": 0.5}
+    more["substances.total"] = {"use": "reaction-diffusion", "diffusivity_um2_per_s": 0, "source_per_day": "c"}
+    simulation = Simulation(with_substance(more, **{way_in: 3}, dose_days=[1, 2.3], half_life_days=0.5, steady=True))
+    world = simulation.world
+    levels = [simulation.run(day).world["c", world.cells()].mean() for day in (1, 2, 3)]
+    assert levels == pytest.approx([0, 3 / 4, 3 / 16 + 3 * 0.5**1.4], rel=0.002)
+    assert simulation.run(7).world["total", world.cells()].mean() == pytest.approx(2 * 3 * 0.5 / np.log(2), rel=0.005)
 
 
 def test_a_python_rule_adds_a_source_and_it_all_resumes_draws_and_exports():

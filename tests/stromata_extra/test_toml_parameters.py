@@ -33,7 +33,7 @@ KEYS = {
     "remove": (RATED, OTHER_RATED | {"collapse": True}),
     "spread": ({}, {"cells": ["b"], "least_cluster_cells": 1}),
     "switch": ({"on_when": "day >= 1", "off_when": "day > 5"}, {"on_when": "day > 5", "off_when": "day >= 1"}),
-    "vessels": ({"per_mm2": 100}, {"per_mm2": 300}),
+    "vessels": ({"per_mm2": 100}, {"per_mm2": 300, "radius_um": 2}),
     "walk": (RATED, OTHER_RATED | {
         "diffusivity_um2_per_day": 500, "towards": {"ecm_density": 9}, "into": "x_mm > 0", "swap": ["b"]}),
     "pressure": ({}, {"degraded_share": 1, "most_neighbours": 0}),

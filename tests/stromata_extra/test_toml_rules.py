@@ -12,11 +12,11 @@ def rule(use, cells="a", **keys):
     return {f"rules.{use}": {"use": use, **({"cells": [cells]} if cells else {}), **keys}}
 
 
-def test_conversion_is_exponential_and_a_rate_beyond_the_step_is_warned_of(caplog):
-    for steps, warnings in ((10, 0), (1, 1)):
-        settings = rule("convert", to="b", rate_per_day=1.2) | WIDE | {"tumor.cells": 8000, "run.steps_per_day": steps}
-        assert Simulation(dish(settings)).run(2).measure()["a"] == pytest.approx(8000 * np.exp(-2.4), rel=0.1)
-        assert caplog.text.count("[rules.convert]: on day 0 its rate is 1.2 a day") == warnings
+@pytest.mark.parametrize("steps", [1, 10])
+def test_conversion_is_exponential_at_any_step(steps, caplog):
+    settings = rule("convert", to="b", rate_per_day=1.2) | WIDE | {"tumor.cells": 8000, "run.steps_per_day": steps}
+    assert Simulation(dish(settings)).run(2).measure()["a"] == pytest.approx(8000 * np.exp(-2.4), rel=0.1)
+    assert not caplog.text
 
 
 def test_a_daughter_takes_another_type_by_her_own_rule_alone():

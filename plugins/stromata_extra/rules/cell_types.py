@@ -7,7 +7,7 @@ from typing import ClassVar, Literal
 import attrs
 import numpy as np
 
-from stromata import Array, CellType, CellTypeName, Expression, Geometry, InputError, Rule, World, parameter
+from stromata import CellType, CellTypeName, EcmField, Entry, Expression, Geometry, InputError, Rule, World, parameter
 from stromata_default.idle import Idle, may_make
 
 log = logging.getLogger("stromata")
@@ -29,7 +29,7 @@ class OwnCellType(Rule):
     def idle_keys(self, geometry: Geometry, rules: Sequence[Rule]) -> Idle:
         if not may_make(self.table_name, rules):
             yield "colour", f"no rule makes '{self.table_name}' cells, so whatever is set for them is idle too"
-        if not any(item.name == "ecm_density" for rule in rules for item in rule.provides):
+        if not any(isinstance(rule, EcmField) for rule in rules):
             yield "erases_ecm", "there is no [ecm]"
 
 
@@ -66,23 +66,6 @@ class Enter(Rule):
     )
 
     @property
-    def needs(self) -> tuple[str, ...]:
-        return ("vessel",) * (self.at == "vessels")
-
-    def migration(self, world: World) -> None:
-        sites = world.cached("gates", lambda: self._gates(world), depends_on=self.needs)
-        sites = sites[world.is_free(sites)]
-        arrivals = world.occurrences("entry", sites, self.rate_per_day.at(world, sites) / max(len(sites), 1))
-        world.place(sites[arrivals > 0], self.type)
-        # Those that came second to a site take another.
-        sites = sites[(arrivals == 0) & (self.rate_per_day.at(world, sites) > 0)]
-        late = min(int(arrivals.sum() - np.count_nonzero(arrivals)), len(sites))
-        world.place(world.random("places").choice(sites, late, replace=False), self.type)
-
-    def _gates(self, world: World) -> Array:
-        lattice = world.lattice
-        if self.at == "anywhere":
-            return np.flatnonzero(lattice.inside)
-        if self.at == "vessels":
-            return np.union1d(np.flatnonzero(world["vessel"]), lattice.neighbours(world["vessel"])[1])
-        return np.union1d(np.flatnonzero(lattice.wall_areas), lattice.neighbours(~lattice.inside)[1])
+    def actions(self) -> tuple[Entry, ...]:
+        where = {"beside": "vessel"} if self.at == "vessels" else {"at": self.at}
+        return (Entry("entry", type=self.type, rate_per_day=self.rate_per_day, **where),)

@@ -4,17 +4,16 @@ from collections.abc import Sequence
 
 import attrs
 
-from stromata import CellTypeName, Event, Expression, Geometry, Rule, World, parameter
+from stromata import CellTypeName, Division, Expression, Geometry, Rule, parameter
 from stromata_default.idle import Idle
 from stromata_extra.rules.rated import RatedRule
 
 
 @attrs.frozen
 class Divide(RatedRule):
-    """Cells divide, in random order, into a random free neighbour. One without room loses its turn."""
+    """Cells divide into a random free neighbour. One without room does not."""
 
     proposes = ("division",)
-    order = -1  # Its daughters have their type before other rules hear of them.
 
     push_um: float = parameter(0.0, unit="µm", minimum=0, help="How far she can shove others to make room")
     replace: tuple[CellTypeName, ...] = parameter((), help="Types that a daughter can kill, to take their site")
@@ -43,19 +42,16 @@ class Divide(RatedRule):
         if self.daughter_probability and self.daughter_probability.constant == 0:
             yield "daughter", "daughter_probability is 0"
 
-    def division(self, world: World) -> None:
-        into = self.into
-        world.divide_nearby(
+    @property
+    def actions(self) -> tuple[Division, ...]:
+        division = Division(
             "division",
-            world.cells(*self.cells),
-            lambda cells: self.rates(world, cells),
-            weights=(lambda _, sites: into.at(world, sites) != 0) if into else None,
+            cells=self.cells,
+            rate_per_day=self.rate_per_day,
+            into=self.into,
             replace=self.replace,
             push_mm=self.push_um / 1000,
+            daughter=self.daughter,
+            daughter_probability=self.daughter_probability or 1,
         )
-
-    def after_division(self, world: World, event: Event) -> None:
-        if self.daughter and event.cause == self.table_name:
-            chance = self.daughter_probability.at(world, event.cells) if self.daughter_probability else 1
-            changed = (world.random("daughters").random(len(event.cells)) < chance) & world.is_type(event.targets)
-            world.convert(event.targets[changed], self.daughter)
+        return (division,)

@@ -4,9 +4,8 @@ from collections.abc import Sequence
 from typing import ClassVar
 
 import attrs
-import numpy as np
 
-from stromata import CellTypeName, Geometry, Rule, World, parameter
+from stromata import CellTypeName, Conversion, Geometry, Killing, Removal, Rule, parameter
 from stromata_default.idle import Idle
 from stromata_extra.rules.rated import RatedRule
 
@@ -23,9 +22,9 @@ class Convert(RatedRule):
         if not set(self.cells) - {self.to}:
             raise ValueError(f"cells must have a type other than '{self.to}'")
 
-    def fate(self, world: World) -> None:
-        cells = world.cells(*self.cells)
-        world.convert(cells[world.occurrences("conversion", cells, self.rates(world, cells)) > 0], self.to)
+    @property
+    def actions(self) -> tuple[Conversion, ...]:
+        return (Conversion("conversion", cells=self.cells, rate_per_day=self.rate_per_day, to=self.to),)
 
 
 @attrs.frozen
@@ -41,9 +40,9 @@ class Remove(RatedRule):
         if self.collapse and set(self.cells) <= loose:
             yield "collapse", "none of its cells is part of the tumor's bulk"
 
-    def fate(self, world: World) -> None:
-        cells = world.cells(*self.cells)
-        world.remove(cells[world.occurrences("removal", cells, self.rates(world, cells)) > 0], collapse=self.collapse)
+    @property
+    def actions(self) -> tuple[Removal, ...]:
+        return (Removal("removal", cells=self.cells, rate_per_day=self.rate_per_day, collapse=self.collapse),)
 
 
 @attrs.frozen
@@ -67,21 +66,15 @@ class Kill(RatedRule):
         if set(self.cells) == {self.killer_to}:
             yield "killer_to", "the killers have that type already"
 
-    def fate(self, world: World) -> None:
-        killers = world.cells(*self.cells)
-        blows = world.occurrences("killing", killers, self.rates(world, killers))
-        while len(armed := np.flatnonzero((blows > 0) & world.is_type(killers, *self.cells))):
-            killers, blows = killers[armed], blows[armed]
-            victims = world.random_neighbour(killers, lambda _, sites: world.is_type(sites, *self.targets))
-            blows[victims < 0] = 0
-            # Of several that go for one victim, one gets it, and the others look again.
-            order = world.random("turns").permutation(np.flatnonzero(victims >= 0))
-            winners = order[np.unique(victims[order], return_index=True)[1]]
-            blows[winners] -= 1
-            if self.killer_to:
-                spent = winners[world.random("spent").random(len(winners)) < (self.spent_probability or 1)]
-                world.convert(killers[spent], self.killer_to)
-            if self.to:
-                world.convert(victims[winners], self.to)
-            else:
-                world.remove(victims[winners])
+    @property
+    def actions(self) -> tuple[Killing, ...]:
+        killing = Killing(
+            "killing",
+            cells=self.cells,
+            rate_per_day=self.rate_per_day,
+            targets=self.targets,
+            to=self.to,
+            killer_to=self.killer_to,
+            spent_probability=self.spent_probability or 1,
+        )
+        return (killing,)

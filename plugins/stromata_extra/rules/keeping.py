@@ -6,7 +6,7 @@ from typing import Literal
 import attrs
 import numpy as np
 
-from stromata import CellTypeName, Event, Expression, Field, Geometry, Rule, World, parameter
+from stromata import CellTypeName, Expression, Field, Geometry, Latch, Rule, Tally, World, parameter
 from stromata_default.idle import Idle, is_read, nothing_divides
 from stromata_extra.rules.rated import CellRule
 
@@ -19,7 +19,7 @@ class Counter(Rule):
     and daughter both get one more than the mother had.
     """
 
-    order = 100  # A step's time is added when all else is done.
+    order = 100  # It counts a division when the other reactions are done.
 
     counts: Literal["days", "divisions"] = parameter(help="What it counts")
     cells: tuple[CellTypeName, ...] = parameter(
@@ -38,28 +38,18 @@ class Counter(Rule):
         if self.counts == "divisions" and nothing_divides(rules):
             yield "counts", "no rule makes cells divide"
 
-    def division(self, world: World) -> None:
-        if self.counts == "days":  # Rounded, so that 24 hours make exactly 1.
-            cells = world.cells(*self.cells)
-            world[self.table_name, cells] = np.rint(world[self.table_name, cells] / world.step_days + 1) / round(
-                1 / world.step_days
-            )
-
-    def after_division(self, world: World, event: Event) -> None:
-        if self.counts == "divisions":
-            counted = world.is_type(event.cells, *self.cells)
-            world[self.table_name, np.concatenate([event.cells[counted], event.targets[counted]])] += 1
+    @property
+    def actions(self) -> tuple[Tally, ...]:
+        return (Tally(self.table_name, self.counts, self.cells),)
 
 
 @attrs.frozen
 class Switch(Rule):
     """A number for formulas that is 1 or 0, and keeps its state between two conditions.
 
-    `[rules.dosing]` gives `dosing`, which starts at 0. The conditions are tested at the start of each step, and can
+    `[rules.dosing]` gives `dosing`, which starts at 0. It flips at the moment when a condition comes to hold. They can
     use counts and `day`, but nothing about a site.
     """
-
-    order = -50
 
     on_when: Expression = parameter(help='Such as "count(cancer) > 5000"')
     off_when: Expression = parameter(help="If both hold, it is off")
@@ -76,9 +66,9 @@ class Switch(Rule):
         elif self.on_when.constant == 0:
             yield "off_when", "on_when never holds"
 
-    def environment(self, world: World) -> None:
-        on, off = (each.overall(world) for each in (self.on_when, self.off_when))
-        world[self.table_name] = bool((world[self.table_name] or on) and not off)
+    @property
+    def actions(self) -> tuple[Latch, ...]:
+        return (Latch(self.table_name, on_when=self.on_when, off_when=self.off_when),)
 
 
 @attrs.frozen
@@ -86,12 +76,22 @@ class Degrade(CellRule):
     """Cells break down the ECM on their own and neighbouring sites. It decays there at the sum of their rates."""
 
     needs = ("ecm_density",)
+    wants = ("cleared_ecm_density",)
 
     rate_per_day: Expression = parameter(unit="1/day", minimum=0, help="For each cell")
 
     def environment(self, world: World) -> None:
+        if not self.rate_per_day.names:
+            self._degrade(world)
+
+    def migration(self, world: World) -> None:
+        if self.rate_per_day.names:  # By this phase a substance has its mean over the step.
+            self._degrade(world)
+
+    def _degrade(self, world: World) -> None:
         cells = world.cells(*self.cells)
         rates, counts = self.rate_per_day.at(world, cells), world.lattice.neighbour_counts(cells)
         sites, places = np.unique(np.concatenate([cells, world.lattice.neighbours(cells)[1]]), return_inverse=True)
         total = np.bincount(places, np.concatenate([rates, np.repeat(rates, counts)]), len(sites))
-        world["ecm_density", sites] *= np.exp(-total * world.step_days * world.lattice.inside[sites])
+        for name in [name for name in (*self.needs, *self.wants) if name in world]:
+            world[name, sites] *= np.exp(-total * world.step_days * world.lattice.inside[sites])

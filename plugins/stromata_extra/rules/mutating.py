@@ -6,7 +6,7 @@ from typing import ClassVar
 import attrs
 import numpy as np
 
-from stromata import CellTypeName, Event, Expression, Field, Geometry, Rule, Table, World, parameter
+from stromata import Array, CellTypeName, Expression, Field, Geometry, Mutation, Rule, Table, World, parameter
 from stromata_default.idle import Idle, because, is_read, nothing_divides
 from stromata_extra.rules.rated import CellRule
 
@@ -53,11 +53,11 @@ class Mutate(CellRule):
         if not len(world.table("clones")["clone"]):
             world.append("clones", clone=0, parent=np.nan, born_day=0)
 
-    def after_division(self, world: World, event: Event) -> None:
-        daughters = event.targets[world.is_type(event.targets, *self.cells)]
-        mutants = daughters[world.decide("mutation", daughters, self.probability.at(world, daughters), per_day=False)]
-        if not len(mutants):
-            return
+    @property
+    def actions(self) -> tuple[Mutation, ...]:
+        return (Mutation("mutation", cells=self.cells, probability=self.probability, effect=self._found_clones),)
+
+    def _found_clones(self, world: World, mutants: Array) -> None:
         clones = len(world.table("clones")["clone"]) + np.arange(len(mutants))
         world.append("clones", clone=clones, parent=world["clone", mutants], born_day=world.day)
         world["clone", mutants] = clones

@@ -1,24 +1,19 @@
 """Random walks, with taxis."""
 
 import attrs
-import numpy as np
 
-from stromata import Array, CellTypeName, Expression, FieldName, World, parameter
-from stromata_extra.nutrient.finite_volumes import link_conductances
-from stromata_extra.rules.rated import CellRule, values_at
-
-# exp of anything larger would overflow in a sum.
-MOST_EXPONENT = 500
-NO_JUMPS = np.zeros(0)
+from stromata import CellTypeName, Expression, FieldName, Movement, parameter
+from stromata_extra.rules.rated import CellRule
 
 
 @attrs.frozen
 class Walk(CellRule):
-    """Cells jump, in random order, to neighbouring sites.
+    """Cells jump to neighbouring sites.
 
-    With `rate_per_day` a cell picks among its free neighbours. With a diffusivity D it picks among all, and waits if
-    that site is taken; a lone cell's mean squared displacement is then 2 d D t on any lattice. `towards = {c = s}`
-    weights a jump by exp(s Δc / 2), which gives a drift of s D ∇c while s Δc is well below 1.
+    With a diffusivity D a cell tries all of its neighbours, and a jump that is blocked or barred is lost. A lone cell's
+    mean squared displacement is then 2 d D t on any lattice, and `towards = {c = s}` gives a drift of s D ∇c. With
+    `rate_per_day` it picks among those that are open, and `towards` weights them by exp(s c / 2). `towards` feels the
+    ECM as if cells had not cleared their own sites, so a walker does not flee its trail.
     """
 
     proposes = ("move",)
@@ -31,32 +26,15 @@ class Walk(CellRule):
     into: Expression | None = parameter(None, help='A condition on the new site, such as "ecm_density < 0.5"')
     swap: tuple[CellTypeName, ...] = parameter((), help="Types that it can squeeze past, by changing places")
 
-    def __attrs_post_init__(self) -> None:
-        super().__attrs_post_init__()
-        if (self.diffusivity_um2_per_day is None) == (self.rate_per_day is None):
-            raise ValueError("give one of diffusivity_um2_per_day and rate_per_day")
-
-    def migration(self, world: World) -> None:
-        diffusivity, rate = self.diffusivity_um2_per_day, self.rate_per_day
-        links, jumps = world.cached("faces", lambda: _jumps_by_face(world)) if diffusivity else (None, NO_JUMPS)
-
-        def rates(cells: Array) -> Array:
-            return values_at(rate, world, cells) if rate else diffusivity.at(world, cells) * jumps[cells]  # type: ignore[union-attr]
-
-        def steering(cells: Array, sites: Array) -> Array:
-            pull = sum(
-                s / 2 * (world[name, sites].astype(float) - world[name, cells]) for name, s in self.towards.items()
-            )
-            weights = np.exp(np.clip(pull, -MOST_EXPONENT, MOST_EXPONENT))
-            return weights * (self.into.at(world, sites) != 0) if self.into else weights
-
-        weights = steering if self.towards or self.into else None
-        world.walk("move", world.cells(*self.cells), rates, weights=weights, swap=self.swap, link_weights=links)
-
-
-def _jumps_by_face(world: World) -> tuple[Array, Array]:
-    """Return each link's weight, and each site's jumps a day at 1 µm²/day. They are the finite volumes' own fluxes."""
-    lattice = world.lattice
-    links = link_conductances(lattice)
-    totals = np.bincount(np.repeat(np.arange(len(lattice)), np.diff(lattice.neighbour_starts)), links, len(lattice))
-    return links, totals / lattice.volumes / 1000**2
+    @property
+    def actions(self) -> tuple[Movement, ...]:
+        movement = Movement(
+            "move",
+            cells=self.cells,
+            rate_per_day=self.rate_per_day,
+            diffusivity_um2_per_day=self.diffusivity_um2_per_day,
+            towards={str(name): strength for name, strength in self.towards.items()},
+            into=self.into,
+            swap=self.swap,
+        )
+        return (movement,)

@@ -86,6 +86,11 @@ def print_summary(run: "Run") -> None:
     for column, value in last.items():
         shown = "undefined" if math.isnan(value) else f"{value:,.0f}" if value.is_integer() else f"{value:.4g}"
         print(f"  {column:{width}}  {shown}")
+    if run.events:
+        since = f" since day {run._counted_from_day}" if run._counted_from_day else ""
+        print(f"Events{since}:")
+        for table, count in run.events.items():
+            print(f"  {table:{max(map(len, run.events))}}  {count:,}")
     picture = run.folder / "final.png"
     print(f"Results: {run.folder}" + (f"\nPicture: {picture}" if picture.exists() else ""))
 

@@ -1,6 +1,6 @@
 """Every call into a component, so that whatever goes wrong in one gets its name and the day."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -58,6 +58,9 @@ class Event:
     before: Mapping[str, Array] = attrs.Factory(dict)
 
 
+Listeners = Mapping[str, Sequence[tuple[Part, Callable[[Event], Any]]]]
+
+
 @contextmanager
 def errors_of(part: Part, when: str) -> Iterator[None]:
     try:
@@ -84,7 +87,7 @@ class Calls:
 
     def __init__(self, state: State) -> None:
         self._state = state
-        self.reactions: dict[str, list[tuple[Part, Callable[[Event], Any]]]] = {}
+        self.reactions: Listeners = {}
         self.offered: set[str] = set()
         self._running: Part | None = None
         self._lent_sites: list[tuple[str, Any]] = []
@@ -140,6 +143,13 @@ class Calls:
             self.call(raisers[0], checked_numbers, value, cells.shape, what, 0, 1)
         return value
 
+    def rate_factors(self, event: str, cells: Array, rates: Array) -> Array:
+        """Return the product of every `scale_<event>`, for cells that have these rates."""
+        told, product = Event(read_only(cells), read_only(cells), -np.expm1(-rates), rates), np.ones(len(cells))
+        for part, method in self.reactions[name := f"scale_{event}"]:
+            product *= self.call(part, _checked_result, method, told, f"the factor from {name}", 0)
+        return product
+
     def biased(self, event: str, cells: Array, options: Array, scores: Array) -> Array:
         """Return the scores after every `bias_<event>`, which is not asked about options that are ruled out."""
         self.offered.add(name := f"bias_{event}")
@@ -150,8 +160,18 @@ class Calls:
             scores[still_open] += self.call(part, _checked_result, method, told, f"the score from {name}", -np.inf)
         return scores
 
-    def announce(self, change: str, cells: Array, targets: Array, cause: str, **details: Any) -> None:
-        for part, method in self.reactions.get(f"after_{change}", ()) if len(cells) else ():
+    def count_events(self, count: int) -> None:
+        """They are the running rule's."""
+        if count and self._running and not self._state.setting_up:
+            counts, table = self._state.event_counts, self._running.table
+            counts[table] = counts.get(table, 0) + int(count)
+
+    def announce(
+        self, change: str, cells: Array, targets: Array, cause: str, listeners: Listeners | None = None, **details: Any
+    ) -> None:
+        """By default, to every reaction."""
+        methods = (self.reactions if listeners is None else listeners).get(f"after_{change}", ())
+        for part, method in methods if len(cells) else ():
             self.call(part, method, Event(read_only(cells), read_only(targets), cause=cause, **details))
 
 

@@ -144,6 +144,7 @@ class Part:
     provides: tuple[Declaration, ...]
     proposes: Mapping[str, Collection[str]] = attrs.field(eq=False)
     columns: tuple[str, ...]
+    actions: tuple[Any, ...] = attrs.field(default=(), eq=False)
 
     @property
     def full_name(self) -> str:

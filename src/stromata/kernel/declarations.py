@@ -163,6 +163,12 @@ class Table:
 
 Declaration = Field | CellType | Table
 
+
+def cleared_name(field: str) -> str:
+    """The kernel keeps what cells have erased of a field under this name, if a walk steers by that field."""
+    return f"cleared_{field}"
+
+
 # The kernel keeps these, once any component needs or wants one of the first three.
 LINEAGE = (
     Field("cell_id", on="cell", dtype="int64", categories=True, help="From 1, and never used again"),

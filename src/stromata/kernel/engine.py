@@ -6,13 +6,18 @@ from typing import Any, cast
 
 import numpy as np
 
-from stromata.kernel.calls import Calls
+from stromata.kernel.actions import Mutation, Substance
+from stromata.kernel.calls import Calls, Listeners
+from stromata.kernel.clock.building import Declared
+from stromata.kernel.clock.driver import Clock
+from stromata.kernel.clock.telling import as_reaction, is_reaction
 from stromata.kernel.components import Part
 from stromata.kernel.events import Events
 from stromata.kernel.model import REACTIONS, Model
 from stromata.kernel.rules import PHASES, Metric, Rule
 from stromata.kernel.state import State
 from stromata.kernel.streams import Streams
+from stromata.kernel.substances.stepping import Substances
 from stromata.kernel.values import checked_numbers
 from stromata.kernel.world import World
 from stromata.space.lattice import Lattice
@@ -31,7 +36,33 @@ class Engine:
             name: [(part, partial(getattr(part.component, name), self.worlds[part.table])) for part in parts]
             for name, parts in model.calls.items()
         }
-        self._calls.reactions = {name: each for name, each in self._methods.items() if name.startswith(REACTIONS)}
+        listeners = {name: each for name, each in self._methods.items() if name.startswith(REACTIONS)}
+        declared = [(part, action) for part in model.parts for action in part.actions]
+        self._calls.reactions = {**listeners, **self._division_reactions(declared, listeners)}
+        self._clock = self._new_clock(declared, listeners)
+        substances = [(part, action) for part, action in declared if isinstance(action, Substance)]
+        followed = self._clock.fields_read if self._clock else ()
+        self.substances = Substances(self.state, model.geometry, substances, followed)
+
+    def _division_reactions(self, declared: Sequence[Declared], listeners: Listeners) -> Listeners:
+        """Mutations and tallies hear of divisions outside the loop as any reaction does, in the rules' order."""
+        added = [
+            (part, as_reaction(action, part, self.worlds[part.table]))
+            for part, action in declared
+            if is_reaction(action)
+        ]
+        order = {part.table: place for place, part in enumerate(self.model.parts)}
+        reactions = sorted([*listeners.get("after_division", ()), *added], key=lambda each: order[each[0].table])
+        return {"after_division": reactions} if added else {}
+
+    def _new_clock(self, declared: Sequence[Declared], listeners: Listeners) -> Clock | None:
+        """A mutation that Python scales is left to Python."""
+        scaled = [each for each in declared if isinstance(each[1], Mutation) and f"scale_{each[1].event}" in listeners]
+        compiled = [each for each in declared if not (isinstance(each[1], Substance) or each in scaled)]
+        if all(is_reaction(action) for _, action in compiled):
+            return None
+        listeners = {**listeners, **self._division_reactions(scaled, listeners)}
+        return Clock(self.state, self._calls, self.worlds, compiled, listeners, self.model.tracks_lineage)
 
     def new_world(self, part: Part | None, may_write: bool) -> World:
         streams = self._streams[part.table] if part else Streams(self.state.seed, "")
@@ -43,17 +74,41 @@ class Engine:
             self._events.number(np.flatnonzero(self.state.codes), 0)
 
     def setup(self, besides: Collection[str] = ()) -> None:
+        """Substances get their first values after the last table of their group, such as [nutrient], that has one."""
         self.state.setting_up = True
-        for part, method in self._methods["setup"]:
-            if part.table not in besides:
-                self._calls.call(part, method)
+        methods, equations = {part.table: method for part, method in self._methods["setup"]}, self.substances.equations
+        new = [each for each in equations if each.part.table not in besides]
+        groups = {each.part.table.partition(".")[0]: each.part.table for each in new}
+        for part in [part for part in self.model.parts if part.table not in besides]:
+            if part.table in methods:
+                self._calls.call(part, methods[part.table])
+            if groups.get(group := part.table.partition(".")[0]) == part.table:
+                self.substances.set_up([each for each in new if each.part.table.partition(".")[0] == group])
+        if new:
+            self.substances.bring_to_rest()
         self.state.setting_up = False
 
     def step(self) -> None:
-        for phase in PHASES:
+        """The phases see the world as it is at the step's start. Then the clock runs to its end."""
+        state, clock = self.state, self._clock
+        if clock:
+            clock.flip_latches()
+        self._run_phases(PHASES[:1])
+        course = self.substances.advance(state.day, (state.step + 1) / state.steps_per_day)
+        course.show_means()
+        self._run_phases(PHASES[1:])
+        if clock:
+            clock.start()
+            for end in course.show_pieces():
+                clock.run(end)
+            clock.finish()
+        course.show_last()
+        state.step += 1
+
+    def _run_phases(self, phases: Sequence[str]) -> None:
+        for phase in phases:
             for part, method in self._methods[phase]:
                 self._calls.call(part, method)
-        self.state.step += 1
 
     def measure(self) -> list[float]:
         """Return a value for each of the model's columns, NaN where it is undefined."""

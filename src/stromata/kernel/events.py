@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stromata.kernel.calls import Calls
+from stromata.kernel.declarations import cleared_name
 from stromata.kernel.occupancy import EMPTY
 from stromata.kernel.state import CELL_TYPE, State
 from stromata.support.arrays import Array, distinct, read_only
@@ -30,7 +31,9 @@ class Events:
         fields = [(field, state.arrays[name]) for name, field in state.fields.items()]
         self._cell_fields = [(field, array) for field, array in fields if field.on == "cell"]
         self._erased_fields = [
-            (field.under_cell, array) for field, array in fields if field.on == "site" and field.under_cell is not None
+            (field.under_cell, array, state.arrays.get(cleared_name(field.name)))
+            for field, array in fields
+            if field.on == "site" and field.under_cell is not None
         ]
         self._erases = np.array([True, *(cell_type.erases_ecm for cell_type in state.cell_types)])
         self._all_erase = bool(self._erases.all())
@@ -39,6 +42,7 @@ class Events:
     def place(self, sites: Array, code: int, cause: str) -> None:
         self._occupy(sites, code)
         self.number(sites, 0)
+        self._calls.count_events(len(sites))
         self._calls.announce("place", sites, sites, cause)
 
     def convert(self, cells: Array, code: int, cause: str) -> None:
@@ -46,6 +50,7 @@ class Events:
         if "after_convert" in self._calls.reactions:
             cells = distinct(cells[codes[cells] != code])
             before = self._record(cells)
+        self._calls.count_events(np.count_nonzero(codes[cells] != code))
         if not self._all_erase and self._erases[code]:
             self._erase(cells[~self._erases[codes[cells]]])
         self._state.set_codes(cells, code)
@@ -71,6 +76,7 @@ class Events:
                 if field.inherited:
                     array[daughters] = array[mothers]
             self.number(daughters, self._state.arrays["cell_id"][mothers] if self._tracks_lineage else 0)
+        self._calls.count_events(len(moves[0]) + len(mothers) or len(removed))
         if len(removed):
             self._calls.announce("remove", removed, removed, removal_cause, before=before)
         if len(sources) and "after_move" in self._calls.reactions:
@@ -91,7 +97,9 @@ class Events:
         self._erase(sites if self._all_erase else sites[self._erases[self._state.codes[sites]]])
 
     def _erase(self, sites: Array) -> None:
-        for value, array in self._erased_fields:
+        for value, array, cleared in self._erased_fields:
+            if cleared is not None:
+                cleared[sites] += array[sites] - value
             array[sites] = value
 
     def _vacate(self, sites: Array) -> None:

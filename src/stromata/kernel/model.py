@@ -1,12 +1,13 @@
 """All that the engine knows of a scenario."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import TypeVar, cast
 
 import attrs
 
+from stromata.kernel.actions import Movement
 from stromata.kernel.components import Geometry, Part
-from stromata.kernel.declarations import LINEAGE, CellType, Field, Table
+from stromata.kernel.declarations import LINEAGE, CellType, Declaration, Field, Table, cleared_name
 from stromata.kernel.rules import PHASES, Metric, Rule
 
 REACTIONS = ("scale_", "bias_", "after_")
@@ -32,6 +33,7 @@ class Model:
         tracks_lineage = any(field.name in asked for field in LINEAGE[:-1])
         if tracks_lineage:
             declared |= {field.name: field for field in LINEAGE}
+        declared |= {field.name: field for field in _cleared_fields(parts, declared)}
         events: dict[str, set[str]] = {}
         calls: dict[str, list[Part]] = {name: [] for name in ("setup", *PHASES, "measure")}
         for part in parts:
@@ -54,6 +56,15 @@ class Model:
         """Those of `metrics.csv`."""
         measured = [column for part in self.parts for column in part.columns]
         return ["day", *(cell_type.name for cell_type in self.cell_types), *measured]
+
+
+def _cleared_fields(parts: Sequence[Part], declared: Mapping[str, Declaration]) -> Iterator[Field]:
+    """The hole that a cell makes in the ECM is one site wide at any spacing, and is no slope for a walk to follow."""
+    walks = [action for part in parts for action in part.actions if isinstance(action, Movement)]
+    for name in sorted({name for walk in walks for name in walk.towards}):
+        field = declared.get(name)
+        if isinstance(field, Field) and field.on == "site" and field.under_cell is not None and "float" in field.dtype:
+            yield Field(cleared_name(name), dtype="float64", unit=field.unit, help=f"What cells have cleared of {name}")
 
 
 def _methods_of(part: Part) -> list[str]:

@@ -37,6 +37,9 @@ class Rule(Component):
         Each `Field`, `CellType` and `Table` that it adds.
     proposes
         The events that others may modify. A dict says how: `{"mutation": ["scale"], "move": ["scale", "bias"]}`.
+    actions
+        What can happen, at what rate: a tuple of `Division`, `Movement`, `Conversion`, `Removal`, `Killing`, `Entry`,
+        `Mutation`, `Tally`, `Latch` and `Substance`, or a property that gives one. They run in continuous time.
     order
         Within a phase, rules run by this number, then by their names.
 

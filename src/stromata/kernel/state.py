@@ -1,6 +1,6 @@
 """All that changes during a run. Components reach it through `World`, and cells change only through `Events`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -22,6 +22,22 @@ CELL_TYPE = "cell_type"
 SETUP_STEP = -2
 
 
+class Journal:
+    """Where cells, or any of some fields, have been changed."""
+
+    def __init__(self, fields: Collection[str]) -> None:
+        self.fields, self.is_everywhere, self.has_cells = fields, False, False
+        self.sites: list[Array] = []
+
+    def note(self, name: str, where: Any) -> None:
+        self.has_cells |= name == CELL_TYPE
+        if name == CELL_TYPE or name in self.fields:
+            if isinstance(where, np.ndarray) and where.dtype == np.int64 and where.min(initial=0) >= 0:
+                self.sites.append(where.ravel().copy())
+            else:
+                self.is_everywhere = True
+
+
 class State:
     """A site's code is 0 if it is empty, else 1 + the index of its cell's type."""
 
@@ -37,6 +53,11 @@ class State:
         count = len(lattice)
         self.lattice, self.seed, self.steps_per_day = lattice, seed, steps_per_day
         self.step, self.setting_up, self.stop_reason = 0, False, ""
+        self.time_in_step: float | None = None
+        self.journal: Journal | None = None
+        # By rule's table, since `counted_from_day`.
+        self.event_counts: dict[str, int] = {}
+        self.counted_from_day = 0
         self.fields = {field.name: field for field in fields}
         self.arrays = {field.name: _filled(field, count) for field in fields}
         self.tables = {table.name: Rows(table) for table in tables}
@@ -56,6 +77,8 @@ class State:
         self._code_of = {cell_type.name: code for code, cell_type in enumerate(cell_types, 1)}
         self._selections: dict[tuple[str, ...], Array] = {}
         self._only_empty = np.arange(len(cell_types) + 1) == EMPTY
+        self.scopes: dict[object, Any] = {}  # Formulas that are linked to these arrays.
+        self._ticks_are_stale = False
         self._edge: Array | None = None
         self._nearest: tuple[Array, Array, Array] | None = None
 
@@ -65,7 +88,7 @@ class State:
 
     @property
     def day(self) -> float:
-        return self.step / self.steps_per_day
+        return self.step / self.steps_per_day if self.time_in_step is None else self.time_in_step
 
     @property
     def stream_step(self) -> int:
@@ -115,6 +138,9 @@ class State:
         bulk_cells = self.occupancy.counts @ self.occupancy.bulk
         if bulk_cells == 0:
             return self.lattice.box.mean(axis=0)
+        if self._ticks_are_stale:
+            positions, self._ticks_are_stale = self.lattice.positions[self.sites_with(self.occupancy.bulk)], False
+            self.occupancy.bulk_ticks[:] = np.rint(positions / self._tick).astype(np.int64).sum(axis=0)
         return self.occupancy.bulk_ticks * (self._tick / bulk_cells)
 
     def set_codes(self, sites: Array, codes: Array | int) -> None:
@@ -123,11 +149,21 @@ class State:
             self._edge = self._nearest = None
         if "board" in vars(self):
             self.board.copy_codes(sites)
+        if self.journal:
+            self.journal.note(CELL_TYPE, sites)
+
+    def changed_in_place(self) -> None:
+        """Compiled code has changed the codes, and has kept the counts and contacts true, but nothing else."""
+        self._edge = self._nearest = None
+        self._ticks_are_stale = True
+        vars(self).pop("board", None)
 
     def write(self, name: str, where: Any, values: Any) -> None:
         """Check and write a field. An empty site has no cell, so it keeps a cell field's default."""
         field, array = self.fields[name], self.arrays[name]
         shape = array[where].shape
+        if self.journal:
+            self.journal.note(name, where)
         if field.on == "cell" and np.shape(values) in ((), shape) and not (codes := self.codes[where]).all():
             occupied = codes != EMPTY
             checked_for_field(field, np.broadcast_to(values, shape)[occupied], (int(occupied.sum()),))

@@ -166,7 +166,7 @@ def _neighbour_weights(
     return firsts, chances, links is not None
 
 
-def _pushable(state: State) -> Array:
+def pushable(state: State) -> Array:
     return np.array([True, *(cell_type.living or cell_type.bulk for cell_type in state.cell_types)])
 
 
@@ -176,7 +176,7 @@ def _plan(
     """Also return each cell's new site (-1 if it is gone), whether its turn is still to come, and who are mothers."""
     board, doomed = state.board.set_up(), state.selection(action.replace) & ~state.selection(action.swap)
     room, occupancy = state.enterable((*action.swap, *action.replace)), state.occupancy
-    pushing = (action.push_mm, _pushable(state)) if action.push_mm else None
+    pushing = (action.push_mm, pushable(state)) if action.push_mm else None
     closed = None if (room & occupancy.bulk).any() else occupancy.contacts
     mothers, daughters, waiting = board.take_turns(rng, cells, weighted, room, doomed, action.divides, pushing, closed)
     (removed, moves, displaced), new_sites = board.outcome(), board.sites_of(cells)
@@ -188,7 +188,7 @@ def collapse(state: State, rng: np.random.Generator, cells: Array) -> Changes:
     if not len(cells):
         return Changes()
     board, bulk = state.board.set_up(), state.sites_with(state.occupancy.bulk)
-    board.close_holes(rng, cells, np.concatenate([bulk, state.holes()]), _pushable(state))
+    board.close_holes(rng, cells, np.concatenate([bulk, state.holes()]), pushable(state))
     removed, _, displaced = board.outcome()
     return Changes(displaced=displaced, removed=removed)
 

@@ -40,7 +40,7 @@ class View:
 
     @property
     def day(self) -> float:
-        """The time at the start of the step under way; for a metric, the time that it measures."""
+        """In a phase, the time at the start of the step. For a metric, or a reaction to an action, the present."""
         return self._state.day
 
     def random(self, purpose: str) -> np.random.Generator:

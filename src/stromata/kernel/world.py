@@ -84,6 +84,8 @@ class World(View):
         self._door()
         if self._state.fields[name].on == "cell" or self._state.fields[name].dtype != "bool":
             self._calls.lend(name, None if sites is None else self._sites(sites))
+        if self._state.journal:
+            self._state.journal.note(name, ... if sites is None else self._sites(sites))
         return self._state.arrays[name]
 
     def append(self, table: str, /, **columns: Any) -> None:

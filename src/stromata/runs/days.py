@@ -39,6 +39,9 @@ def write_day(folder: Path, saved: Checkpoint, first: Contents | None, last: Che
         "metrics": np.column_stack([values[first_metric:] for values in saved.metrics.values()]),
         "first_metric": np.array(first_metric),
     }
+    arrays["events/rules"] = np.array(list(saved.events), str)
+    arrays["events/counts"] = np.array(list(saved.events.values()), np.int64)
+    arrays["events/from_day"] = np.array(saved.counted_from_day)
     if saved.stop_reason:
         arrays["stop_reason"] = np.array(saved.stop_reason)
     for table, columns in saved.tables.items():
@@ -55,9 +58,16 @@ def write_day(folder: Path, saved: Checkpoint, first: Contents | None, last: Che
 
 
 def read_day(
-    folder: Path, day: int, layout: Mapping[str, tuple[tuple[int, ...], str]], first: Contents | None
+    folder: Path,
+    day: int,
+    layout: Mapping[str, tuple[tuple[int, ...], str]],
+    first: Contents | None,
+    added: Mapping[str, float],
 ) -> dict[str, Array]:
-    """Return the arrays named in `layout`, which gives the shape and dtype that each must have."""
+    """Return the arrays named in `layout`, which gives the shape and dtype that each must have.
+
+    `added` has the defaults of the fields that the run did not begin with, and that its earlier days lack.
+    """
     path = day_path(folder, day)
     arrays = read_arrays(path, SPARE_BYTES + sum(9 * int(np.prod(shape)) for shape, _ in layout.values()))
     contents = {}
@@ -65,7 +75,9 @@ def read_day(
         if arrays["day"] != day:
             raise ValueError(f"it holds day {arrays['day']}")
         for name, (shape, dtype) in layout.items():
-            if first is None or f"all/{name}" in arrays:
+            if name in added and not {f"all/{name}", f"where/{name}"} & set(arrays):
+                contents[name] = np.full(shape, added[name], dtype)
+            elif first is None or f"all/{name}" in arrays:
                 contents[name] = arrays[f"all/{name}"]
             else:
                 changed = np.unpackbits(arrays[f"where/{name}"]).view(bool)
@@ -120,6 +132,16 @@ def days_with_whole_metrics(folder: Path, days: Sequence[int]) -> Iterator[int]:
 def read_stop_reason(folder: Path, day: int) -> str | None:
     reason = read_arrays(day_path(folder, day), np.inf, only=(), optional=("stop_reason",)).get("stop_reason")
     return None if reason is None else str(reason)
+
+
+def read_events(folder: Path, day: int) -> tuple[dict[str, int], int]:
+    """Return each rule's count, and the day on which counting began. Before 0.3 there was none."""
+    names = ("events/rules", "events/counts", "events/from_day")
+    arrays = read_arrays(day_path(folder, day), np.inf, only=(), optional=names)
+    if len(arrays) < len(names):
+        return {}, day
+    rules, counts, from_day = (arrays[name].tolist() for name in names)
+    return dict(zip(rules, counts, strict=True)), from_day
 
 
 def read_rows(folder: Path, days: Iterable[int], table: Table) -> Iterator[tuple[int, dict[str, Array]]]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from stromata.kernel.declarations import CellType, Field, Table
 from stromata.kernel.state import CELL_TYPE
-from stromata.runs.days import day_path, read_day, read_metrics, read_rows, read_stop_reason, saved_days
+from stromata.runs.days import day_path, read_day, read_events, read_metrics, read_rows, read_stop_reason, saved_days
 from stromata.runs.files import DamagedFile, read_arrays, write_arrays
 from stromata.runs.folder import EXAMPLE, LATTICE
 from stromata.runs.manifest import Manifest, read_manifest
@@ -113,6 +113,15 @@ class Run:
         return None
 
     @cached_property
+    def events(self) -> dict[str, int]:
+        """How often each rule had acted on cells by the last saved day, by its table. A branch counts its own."""
+        return read_events(self.folder, self._saved(None))[0]
+
+    @property
+    def _counted_from_day(self) -> int:
+        return read_events(self.folder, self._saved(None))[1]
+
+    @cached_property
     def tables(self) -> dict[str, dict[str, Array]]:
         """The rules' tables by name, up to the last saved day, each as one array a column."""
         return self._tables_until(self._saved(None))
@@ -185,7 +194,8 @@ class Run:
     def _read(self, day: int, first: dict[str, Array] | None) -> dict[str, Array]:
         sites = (len(self.lattice),)
         layout = {field.name: (() if field.on == "world" else sites, field.dtype) for field in self.fields}
-        arrays = read_day(self.folder, day, {CELL_TYPE: (sites, "uint8"), **layout}, first)
+        added = {field.name: field.default for field in self.fields if field.name in self._manifest.get("added", ())}
+        arrays = read_day(self.folder, day, {CELL_TYPE: (sites, "uint8"), **layout}, first, added)
         if arrays[CELL_TYPE].max() > len(self.cell_types):
             raise DamagedFile(day_path(self.folder, day), "it has a cell type that the manifest lacks")
         return arrays

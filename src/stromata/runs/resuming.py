@@ -6,8 +6,9 @@ from typing import Any
 
 import attrs
 
+from stromata.kernel.declarations import LINEAGE, Field
 from stromata.kernel.model import Model
-from stromata.runs.days import days_with_whole_metrics, read_metrics, read_rows, read_stop_reason
+from stromata.runs.days import days_with_whole_metrics, read_events, read_metrics, read_rows, read_stop_reason
 from stromata.runs.files import DamagedFile, write_json
 from stromata.runs.folder import PICTURE, SCENARIO, write_scenario
 from stromata.runs.growing import build, grow, write_tables
@@ -18,6 +19,7 @@ from stromata.runs.simulation import Checkpoint, Simulation, checkpoint, restore
 from stromata.scenario.loading import load_scenario
 from stromata.scenario.scenario import Scenario, model_of
 from stromata.scenario.toml_files import flat, read_toml
+from stromata.support.compiling import OWN_PACKAGES
 from stromata.support.errors import InputError
 from stromata.support.progress import log, task
 
@@ -36,7 +38,7 @@ def go_on(folder: Path, settings: Mapping[str, Any]) -> None:
     scenario = scenario_of(run, {**_edits(run), **settings})
     if run.days and scenario.run.days < run.days[-1]:
         raise InputError(f"run.days is {scenario.run.days}, but {folder} has already reached day {run.days[-1]}")
-    _refuse_new_declarations(run, model_of(scenario))
+    added = _added_fields(run, model_of(scenario))
     for change in version_changes(run._manifest, [scenario]):
         log.warning(f"{change}, so the result may differ from that of an uninterrupted run")
 
@@ -47,6 +49,9 @@ def go_on(folder: Path, settings: Mapping[str, Any]) -> None:
         )
     simulation = build(scenario) if day is None else simulation_at(run, day, scenario)
     run.scenario["run"] |= {name: getattr(scenario.run, name) for name in ADJUSTABLE}
+    if added:
+        run._manifest["fields"] += map(attrs.asdict, added)
+        run._manifest["added"] = [*run._manifest.get("added", ()), *(field.name for field in added)]
     write_json(folder / MANIFEST, run._manifest | {"format_version": FORMAT})
     write_scenario(folder, run._manifest)
     if day == scenario.run.days or (day is not None and simulation.stop_reason):
@@ -55,7 +60,7 @@ def go_on(folder: Path, settings: Mapping[str, Any]) -> None:
         write_tables(folder, checkpoint(simulation))
         return
     (folder / PICTURE).unlink(missing_ok=True)
-    grow(simulation, folder, None if day is None else run._first, also_save=run.days)
+    grow(simulation, folder, None if day is None else Run(folder)._first, also_save=run.days)
 
 
 def scenario_of(run: Run, settings: Mapping[str, Any]) -> Scenario:
@@ -73,16 +78,24 @@ def simulation_at(run: Run, day: int, scenario: Scenario, kept: frozenset[str] |
         type_names = [cell_type.name for cell_type in run.cell_types]
         contents, metrics = run.snapshot(day)._arrays, read_metrics(run.folder, run.days[: run.days.index(day) + 1])
         reason = read_stop_reason(run.folder, day) if kept is None else None
-        saved = Checkpoint(day, contents, type_names, metrics, run._tables_until(day), reason)
+        events = read_events(run.folder, day) if kept is None else ({}, day)
+        saved = Checkpoint(day, contents, type_names, metrics, run._tables_until(day), reason, *events)
         return restore(scenario, run.lattice, saved, frozenset(scenario.components) if kept is None else kept)
 
 
-def _refuse_new_declarations(run: Run, model: Model) -> None:
-    """A mended plugin may declare what the saved days have no place for."""
-    new = {field.name for field in model.fields if field.on != "world"} - {field.name for field in run.fields}
+def _added_fields(run: Run, model: Model) -> list[Field]:
+    """Return the fields that stromata has gained since the run began. They do no harm at their defaults.
+
+    A mended plugin may declare what the saved days have no place for, and that is refused.
+    """
+    known = {field.name for field in run.fields}
+    added = [field for field in model.fields if field.on != "world" and field.name not in known]
+    theirs = {item.name for part in model.parts if part.plugin not in OWN_PACKAGES for item in part.provides}
+    new = {field.name for field in added if field.name in theirs or field in LINEAGE}
     new |= {kind.name for kind in model.cell_types} - {kind.name for kind in run.cell_types}
     for name in sorted(new | {table.name for table in model.tables if table not in run._tables}):
         raise InputError(f"'{name}' is new or changed since {run.folder} began; go on with `stromata branch`")
+    return added
 
 
 def _edits(run: Run) -> dict[str, Any]:

@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
+from stromata.kernel.actions import has_events
 from stromata.kernel.engine import Engine
+from stromata.kernel.expressions import holds_for
 from stromata.runs.lattices import build_lattice
-from stromata.scenario.expressions import holds_for
 from stromata.scenario.idle import warn_of_idle_settings
 from stromata.scenario.loading import load_scenario
 from stromata.scenario.scenario import Scenario, model_of
@@ -82,6 +83,12 @@ class Simulation:
         """The rows measured so far, as one array a column. An undefined value is NaN."""
         return {column: values.copy() for column, values in self._columns().items()}
 
+    @property
+    def events(self) -> dict[str, int]:
+        """How often each rule has acted on cells, by its table. One that declares an event is listed even at 0."""
+        counts, parts = self._state.event_counts, self._engine.model.parts
+        return {part.table: counts.get(part.table, 0) for part in parts if part.table in counts or has_events(part)}
+
     def _columns(self) -> dict[str, Array]:
         return dict(zip(self._engine.model.columns, self._rows[: self._row_count].T, strict=True))
 
@@ -151,13 +158,16 @@ class Checkpoint(NamedTuple):
     metrics: Columns
     tables: Mapping[str, Columns]
     stop_reason: str | None
+    events: Mapping[str, int]
+    counted_from_day: int
 
 
 def checkpoint(simulation: Simulation) -> Checkpoint:
     state = simulation._state
     names = [cell_type.name for cell_type in state.cell_types]
     tables = {name: rows.read() for name, rows in state.tables.items()}
-    return Checkpoint(round(state.day), state.contents(), names, simulation._columns(), tables, simulation.stop_reason)
+    ending = simulation.stop_reason, simulation.events, state.counted_from_day
+    return Checkpoint(round(state.day), state.contents(), names, simulation._columns(), tables, *ending)
 
 
 def restore(scenario: Scenario, lattice: Lattice, saved: Checkpoint, already_set_up: frozenset[str]) -> Simulation:
@@ -172,6 +182,7 @@ def restore(scenario: Scenario, lattice: Lattice, saved: Checkpoint, already_set
         kept = saved.tables[name]["day"] < saved.day if name in measured else slice(None)  # As for `metrics`, below.
         state.tables[name].append({column: values[kept] for column, values in saved.tables[name].items()})
     state.stop_reason = saved.stop_reason or ""
+    state.event_counts, state.counted_from_day = dict(saved.events), saved.counted_from_day
     engine.setup(besides=already_set_up)
     undefined = np.full(len(saved.metrics["day"]), np.nan)
     rows = np.column_stack([saved.metrics.get(column, undefined) for column in engine.model.columns])

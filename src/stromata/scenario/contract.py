@@ -7,6 +7,7 @@ from typing import Any
 
 import attrs
 
+from stromata.kernel.actions import Action, Proposed, names_in
 from stromata.kernel.components import Component, Geometry
 from stromata.kernel.declarations import Declaration, Table
 from stromata.kernel.model import reactions_of
@@ -88,6 +89,32 @@ def declarations_of(component: Component | type[Component]) -> dict[str, Any]:
     return found | {"provides": (*implied, *found["provides"]), "proposes": proposes}
 
 
+def actions_of(component: Component | type[Component]) -> tuple[Action, ...]:
+    """A plugin may have a use of its own for the name."""
+    found = getattr(component, "actions", ())
+    items = found if isinstance(found, tuple | list) else [found]
+    if not any(isinstance(item, Action) for item in items):
+        return ()
+    if items is not found or not all(isinstance(item, Action) for item in items):
+        raise TypeError(
+            "'actions' must be a tuple of actions, such as stromata.Removal; one item needs a comma after it"
+        )
+    if not isinstance(component, Rule):
+        raise TypeError("only a Rule can have actions")
+    return tuple(items)
+
+
+def with_actions(declared: dict[str, Any], component: Component) -> dict[str, Any]:
+    """What an action names is needed, and its event is proposed, without being listed."""
+    actions = actions_of(component)
+    own = {item.name for item in declared["provides"]}
+    needs = [*declared["needs"], *(name for action in actions for name in names_in(action) if name not in own)]
+    proposes = dict(declared["proposes"])
+    for action in [action for action in actions if isinstance(action, Proposed)]:
+        proposes[action.event] = tuple(dict.fromkeys([*proposes.get(action.event, ()), *action._modifiers]))
+    return declared | {"needs": tuple(dict.fromkeys(needs)), "proposes": proposes, "actions": actions}
+
+
 def _check_methods(cls: type[Rule]) -> None:
     known = ("setup", *PHASES)
     methods = [name for name, _ in inspect.getmembers(cls, inspect.isfunction) if not name.startswith("_")]
@@ -96,7 +123,11 @@ def _check_methods(cls: type[Rule]) -> None:
             meant = {"migrate": "migration", "divide": "division"}.get(meant, meant)
             if not hasattr(cls, meant):
                 raise TypeError(f"the method '{name}' would never be called; did you mean '{meant}'?")
-    if not (set(methods) & set(known) or reactions_of(cls) or cls.provides):
-        raise TypeError(f"it does nothing: define one of {', '.join(known)}, or a scale_, bias_ or after_ method")
+    has_actions = isinstance(getattr(cls, "actions", None), property | tuple | list | Action)
+    if not (set(methods) & set(known) or reactions_of(cls) or cls.provides or has_actions):
+        raise TypeError(
+            f"it does nothing: define one of {', '.join(known)}; a scale_, bias_ or after_ method; or `actions`,"
+            " as a tuple or a property"
+        )
     for name in {*attrs.fields_dict(cls)} & set(known):
         raise TypeError(f"'{name}' is the name of a phase, and cannot be a parameter")

@@ -6,9 +6,10 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from stromata.kernel.declarations import LINEAGE
+from stromata.kernel.expressions import Expression, parts_of
+from stromata.kernel.formulas.parsing import AXES, PLACES, RESERVED
 from stromata.kernel.model import Model
 from stromata.kernel.parameters import CellTypeName
-from stromata.scenario.expressions import AXES, PLACES, RESERVED, Expression, parts_of
 from stromata.scenario.keys import references
 from stromata.support.errors import suggestion
 

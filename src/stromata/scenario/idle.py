@@ -5,8 +5,10 @@ from typing import Any
 
 import attrs
 
+from stromata.kernel.actions import Latch, formulas_of
 from stromata.kernel.calls import errors_of
 from stromata.kernel.components import Part
+from stromata.kernel.expressions import parts_of
 from stromata.kernel.rules import Rule
 from stromata.scenario.scenario import Scenario, model_of
 from stromata.support.progress import log
@@ -30,11 +32,23 @@ def warn_of_idle_settings(scenario: Scenario, parent: Scenario | None = None, fi
                 if key in changed and f"{part.table}.{key}" in scenario._chosen_keys
             ]
             found += _days_missed(part, earlier, first_day, scenario.run.days)
+        found += _instants(part)
         if earlier:
             reason = "it acts only at the start, which a branch does not repeat; a table of a new name would"
             found += [(key, reason) for key in part.component.setup_keys if key in changed]
         for key, reason in dict.fromkeys(found):
             log.warning(f"{part.table}.{key}: no effect: {reason}")
+
+
+def _instants(part: Part) -> Iterator[tuple[str, str]]:
+    """A latch keeps what an instant did to it, but a rate or a source needs some time to act."""
+    for action in [action for action in part.actions if not isinstance(action, Latch)]:
+        for formula in formulas_of(action):
+            if parts_of(formula).tests_for_an_instant() and formula is not getattr(action, "initial", None):
+                yield (
+                    formula._key,
+                    "`day` runs on smoothly, so == holds for an instant; for all of day 3 write day // 1 == 3",
+                )
 
 
 def _value(part: Part | None, key: str) -> Any:

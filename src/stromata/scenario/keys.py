@@ -14,8 +14,8 @@ from typing import Any, Literal
 import attrs
 import cattrs
 
+from stromata.kernel.expressions import Expression
 from stromata.kernel.parameters import CellTypeName, FieldName, Limits
-from stromata.scenario.expressions import Expression
 from stromata.scenario.layers import MergedValue
 from stromata.support.errors import suggestion
 
@@ -103,6 +103,8 @@ def references(instance: Any) -> Iterator[tuple[str, Any, Any]]:
             yield Expression, value
         elif kind in (CellTypeName, FieldName) and value is not None:
             yield kind, value
+        elif isinstance(value, dict) and _is_formula_or_other(kind):
+            yield from within(typing.get_args(kind)[-1], value)
         elif isinstance(value, tuple | dict) and (kinds := typing.get_args(kind)):
             for item in value:
                 yield from within(kinds[0], item)
@@ -124,14 +126,16 @@ def _kind_in_words(kind: Any) -> str:
         return f"a list, each {_kind_in_words(arguments[0])}"
     if typing.get_origin(kind) is dict and arguments[0] in (str, *_NAMES) and arguments[1] is not Path:
         return f"a table, each {_kind_in_words(arguments[1])}" * bool(_kind_in_words(arguments[1]))
-    if _is_formula_or_word(kind):
+    if _is_formula_or_other(kind):
         return ", or ".join(map(_kind_in_words, arguments))
     return "a number or formula" if kind is Expression else _NAMES.get(kind) or _WORDS.get(kind, "")
 
 
-def _is_formula_or_word(kind: Any) -> bool:
+def _is_formula_or_other(kind: Any) -> bool:
+    """As in `Expression | Literal["closed"]`, which may have `| dict[str, X]` too."""
     options = typing.get_args(kind) if typing.get_origin(kind) is typing.Union else ()
-    return len(options) == 2 and options[0] is Expression and typing.get_origin(options[1]) is Literal
+    others = [typing.get_origin(option) for option in options[1:]]
+    return others in ([Literal], [Literal, dict]) and options[0] is Expression
 
 
 def _wrong_type(value: object, kind: Any) -> ValueError:
@@ -178,8 +182,12 @@ def _entries(value: object, kind: Any) -> dict[str, object]:
 
 
 def _formula(value: Any, kind: Any) -> object:
-    if kind is not Expression and value in typing.get_args(typing.get_args(kind)[1]):
-        return value
+    if kind is not Expression:
+        _, words, *table = typing.get_args(kind)
+        if table and isinstance(value, Mapping):
+            return _entries(value, table[0])
+        if value in typing.get_args(words):
+            return value
     if isinstance(value, bool) or not isinstance(value, str | numbers.Real | Expression):
         raise _wrong_type(value, kind)
     return (
@@ -197,7 +205,7 @@ _converter = cattrs.Converter(detailed_validation=False)
 _converter.register_structure_hook_func(_has_origin(Literal), _choice)
 _converter.register_structure_hook_func(_has_origin(tuple), _items)
 _converter.register_structure_hook_func(_has_origin(dict), _entries)
-_converter.register_structure_hook_func(lambda kind: kind is Expression or _is_formula_or_word(kind), _formula)
+_converter.register_structure_hook_func(lambda kind: kind is Expression or _is_formula_or_other(kind), _formula)
 _converter.register_structure_hook_func(_NAMES.__contains__, lambda value, _: _strict(value, str))
 for _kind in _WORDS:
     _converter.register_structure_hook(_kind, _strict)

@@ -12,7 +12,7 @@ from stromata.kernel.declarations import Declaration
 from stromata.kernel.model import Model
 from stromata.scenario.checker import Checker
 from stromata.scenario.consistency import faults_between
-from stromata.scenario.contract import declarations_of
+from stromata.scenario.contract import declarations_of, with_actions
 from stromata.scenario.formulas import constant_fault, names_used, stop_faults, unknown_names, words_used
 from stromata.scenario.keys import Parameter, parameters_of, plain_value
 from stromata.scenario.layers import MergedTable, MergedValue, Source, merge, nest, read_layers
@@ -236,7 +236,7 @@ class _Loader(Checker):
             if getattr(entry.cls, name, None) in ("", ()):  # Unless the plugin has a use of its own for the name.
                 object.__setattr__(component, name, value)
         try:
-            declared = declarations_of(component)
+            declared = with_actions(declarations_of(component), component)
         except Exception as error:
             self.fault(table.source, key, f"'{entry.name}' of plugin '{entry.plugin.name}': {explain(error)}")
             return None

@@ -7,9 +7,9 @@ import attrs
 import tomli_w
 
 from stromata.kernel.components import Component
+from stromata.kernel.expressions import Expression
 from stromata.kernel.model import Model
 from stromata.kernel.parameters import parameter
-from stromata.scenario.expressions import Expression
 from stromata.scenario.keys import plain_values
 from stromata.scenario.toml_files import Toml
 

@@ -20,7 +20,7 @@ from stromata.space.pieces import (
     set_flag,
     swap,
 )
-from stromata.space.shoving import Pushing, close_each_hole, push_chain
+from stromata.space.shoving import LONGEST_CHAIN, Pushing, close_each_hole, push_chain
 from stromata.support.arrays import Array
 from stromata.support.compiling import LOOK_AHEAD, compiled, compiled_in_place, prefetch
 
@@ -91,7 +91,8 @@ class Board:
         if push:
             counts = vacancies.count_free(self._pieces.codes, lattice.inside, len(lattice._node_boxes))
             reach = push[0] + 2 * JITTER * lattice.spacing
-            pushing = Pushing(reach, push[1], lattice._node_boxes, counts, self._jitter(rng, len(actors)))
+            jitter, chain = self._jitter(rng, len(actors)), np.empty(LONGEST_CHAIN, np.int64)
+            pushing = Pushing(reach, push[1], lattice._node_boxes, counts, jitter, chain)
         draws, copies = rng.random(len(actors)), np.full(len(actors), NO_TARGET, np.int32)
         order, waiting = _shuffle(actors, draws), np.zeros(len(actors), np.bool_)
         turns = Turns(order, draws, self._may_act, self._numbers, copies, waiting)
@@ -107,11 +108,7 @@ class Board:
         It follows a ray to the surface, and then climbs away from the mass's centre. Without the climb, rays would
         deepen the first dents that they meet, and the mass would fray.
         """
-        lattice, leaving = self._lattice, rng.permutation(leaving)
-        numbers, groups = np.zeros(len(lattice), np.int32), lattice.groups(mass)
-        numbers[mass] = groups + 1
-        sums = [np.bincount(groups + 1, axis, 1) for axis in lattice.positions.take(mass, axis=0).T]
-        centres = np.column_stack(sums) / np.maximum(np.bincount(groups + 1, minlength=1), 1)[:, None]
+        leaving, (numbers, centres) = rng.permutation(leaving), mass_centres(self._lattice, mass)
         centres = centres[numbers[leaving]] + self._jitter(rng, len(leaving))
         directions = rng.standard_normal(centres.shape)
         close_each_hole(self._graph, self._pieces, leaving, directions, centres, numbers > 0, pushable)
@@ -127,6 +124,14 @@ class Board:
 
     def _jitter(self, rng: np.random.Generator, count: int) -> Array:
         return rng.uniform(-1, 1, (count, self._lattice.dimensions)) * JITTER * self._lattice.spacing
+
+
+def mass_centres(lattice: Lattice, sites: Array) -> tuple[Array, Array]:
+    """Number the masses that these sites form from 1. Return every site's number, and each number's centre."""
+    numbers, groups = np.zeros(len(lattice), np.int32), lattice.groups(sites) + 1
+    numbers[sites] = groups
+    sums = [np.bincount(groups, axis, 1) for axis in lattice.positions.take(sites, axis=0).T]
+    return numbers, np.column_stack(sums) / np.maximum(np.bincount(groups, minlength=1), 1)[:, None]
 
 
 @compiled_in_place
@@ -181,7 +186,7 @@ def _take_turns(
             if not found:
                 target = push_chain(graph, pieces, site, pushing, place)
             elif target != NO_TARGET and pieces.codes[target] == 0:
-                vacancies.mark_taken(pushing.counts, target)
+                vacancies.add_free(pushing.counts, target, -1)
         if target == NO_TARGET:
             continue
         if divides:

@@ -8,10 +8,9 @@ import numpy as np
 
 from stromata.space.outlines import squared_distance
 from stromata.support.arrays import Array
-from stromata.support.compiling import compiled
+from stromata.support.compiling import compiled, compiled_in_place
 
 LEAF_SITES = 16
-DEEPEST = 64
 
 
 def node_boxes(positions: Array) -> Array:
@@ -38,15 +37,24 @@ def count_free(codes: Array, inside: Array, nodes: int) -> Array:
     return counts
 
 
-@compiled
-def mark_taken(counts: Array, site: int) -> None:
+@compiled_in_place
+def add_free(counts: Array, site: int, gain: int) -> None:
     node = len(counts) // 2 + site // LEAF_SITES
     while node:
-        counts[node] -= 1
+        counts[node] += gain
         node //= 2
 
 
-@compiled
+@compiled_in_place
+def recount(counts: Array, codes: Array, inside: Array, site: int) -> None:
+    """For a site that may have been taken or freed."""
+    leaf, free = site // LEAF_SITES, 0
+    for other in range(leaf * LEAF_SITES, min((leaf + 1) * LEAF_SITES, len(codes))):
+        free += (codes[other] == 0) & inside[other]
+    add_free(counts, site, free - counts[len(counts) // 2 + leaf])
+
+
+@compiled_in_place
 def _squared_gap(boxes: Array, node: int, point: Array) -> float:
     squared = 0.0
     for axis in range(len(point)):
@@ -54,12 +62,12 @@ def _squared_gap(boxes: Array, node: int, point: Array) -> float:
     return squared
 
 
-@compiled
+@compiled_in_place
 def nearest_free(
-    boxes: Array, counts: Array, positions: Array, codes: Array, inside: Array, point: Array, reach: float
+    boxes: Array, counts: Array, positions: Array, codes: Array, inside: Array, point: Array, reach: float, stack: Array
 ) -> int:
     """Return the nearest site of code 0 in the region, or -1 if there is none within reach."""
-    stack, leaves, best, least = np.empty(DEEPEST, np.int64), len(counts) // 2, -1, reach**2
+    leaves, best, least = len(counts) // 2, -1, reach**2
     stack[0], height = 1, 1
     while height:
         height -= 1

@@ -59,6 +59,11 @@ def compiled_in_place(function: Function) -> Function:
     return _compiled(function, _nrt=False, forceinline=True)
 
 
+def compiled_callee(function: Function) -> Function:
+    """Like `compiled_in_place`, for one that is too long to be copied into each of its callers."""
+    return _compiled(function, _nrt=False, forceinline=False)
+
+
 def _compiled(function: Function, **options: bool) -> Function:
     dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
     if not function.__module__.startswith(LOCAL_MODULE):

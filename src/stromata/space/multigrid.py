@@ -4,11 +4,12 @@ A coarser level merges the sites of each square or cube, twice as wide as before
 cycle suits whatever cells there are at no cost. A library's hierarchy would have to be built again at every step.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from stromata import Array, compiled
+from stromata.support.arrays import Array
+from stromata.support.compiling import compiled
 
 COARSEST_SITES = 8
 MOST_ITERATIONS = 500
@@ -34,31 +35,51 @@ class Level(NamedTuple):
     parents: Array
 
 
-class Multigrid:
-    def __init__(self, links: Any, to_sources: Array, points: Array) -> None:
-        """`links` is a symmetric sparse matrix, and `points` are in spacings, as conductances are."""
-        from scipy import sparse
+class Accuracy(NamedTuple):
+    """The error's estimate must be below these shares of the largest value, and of the largest change to the guess."""
 
+    of_largest: float
+    of_change: float
+
+
+class Multigrid:
+    def __init__(
+        self, later: Array, earlier: Array, conductances: Array, to_sources: Array, points: Array, *, can_change: bool
+    ) -> None:
+        """`points` are in spacings, as conductances are. Only one that `can_change` keeps what `scale` needs."""
         self._levels: list[Level] = []
+        self._first = conductances, to_sources
+        # For each level but the last: each link's place in the next, or one past the end; and its sources' share.
+        self._merges: list[tuple[Array, Array]] = []
         cubes, width = np.floor(points - points.min(axis=0, initial=np.inf) + 1e-6).astype(np.int32), 1
         while True:
             cubes, parents = _merged(cubes // 2)
-            half = sparse.tril(links, -1, "csr").tocoo()
-            flat = half.row.astype(np.uint32), half.col.astype(np.uint32), half.data.astype(np.float32)
-            self._levels.append(Level(*flat, links @ np.ones(len(parents)) + to_sources, parents))
+            self._levels.append(_level(later, earlier, conductances, to_sources, parents))
             if len(parents) <= COARSEST_SITES:
                 break
             width *= 2
-            merge = sparse.csr_matrix((np.ones(len(parents)), parents, np.arange(len(parents) + 1)))
-            links = sparse.triu(merge.T @ links @ merge, 1) / 2  # The merged faces' sites are twice as far apart.
-            links, to_sources = (links + links.T).tocsr(), np.bincount(parents, to_sources)
-            to_sources = to_sources / (1 + SOURCE_RESISTANCE * to_sources / width ** (points.shape[1] - 2))
+            later, earlier, places = _merged_links(parents[later], parents[earlier], len(cubes))
+            unresisted = np.bincount(parents, to_sources)
+            share = 1 / (1 + SOURCE_RESISTANCE * unresisted / width ** (points.shape[1] - 2))
+            conductances, to_sources = _coarser(places, conductances, len(later)), share * unresisted
+            if can_change:
+                self._merges.append((places, share))
 
-    def solve(self, sink: Array, load: Array, values: Array, tolerance: float, share_of_change: float) -> None:
-        """Improve `values` until the error's estimate is below `tolerance` times the largest of them.
+    def link_ends(self) -> tuple[Array, Array]:
+        return self._levels[0].later, self._levels[0].earlier
 
-        It must also be below `share_of_change` times what they have changed by, unless that is down to rounding.
-        """
+    def scale(self, of_links: Array, of_sources: Array) -> None:
+        """Take the first conductances times these factors."""
+        conductances, to_sources = self._first[0] * of_links, self._first[1] * of_sources
+        for depth, level in enumerate(self._levels):
+            self._levels[depth] = _level(level.later, level.earlier, conductances, to_sources, level.parents)
+            if depth < len(self._merges):
+                places, share = self._merges[depth]
+                conductances = _coarser(places, conductances, len(self._levels[depth + 1].later))
+                to_sources = share * np.bincount(level.parents, to_sources)
+
+    def solve(self, sink: Array, load: Array, values: Array, accuracy: Accuracy) -> None:
+        """Improve `values` until they are that accurate, or right to their rounding."""
         finest, inverses, level_sink = self._levels[0], [], sink
         for level, coarser in zip(self._levels, [*self._levels[1:], None], strict=True):
             inverse, level_sink = _inverse_diagonal(
@@ -77,13 +98,16 @@ class Multigrid:
             product, error = _dot_and_largest(residual, estimate, scale)
             _turn(direction, estimate, scale, product / previous)
             curvature = _apply(*finest[:-1], sink, direction, image)
-            if not curvature > 0:
+            if error < SMALLEST:
                 return
+            if not 0 < curvature < np.inf:
+                break
             largest, moved = _advance(values, residual, direction, image, product / curvature)
             previous, change = product, max(change, moved)
-            if error <= tolerance * largest and error <= max(share_of_change * change, ROUNDING * largest):
+            allowed = min(accuracy.of_largest * largest, accuracy.of_change * (change + SMALLEST))
+            if error <= max(allowed, ROUNDING * largest):
                 return
-        raise ValueError("the diffusion solver did not converge")
+        raise FloatingPointError("the diffusion solver did not converge")
 
     def _cycle(self, depth: int, inverses: list[Array], load: Array) -> Array:
         """One of Gauss and Seidel's sweeps forwards, the coarser levels' correction, and a sweep back."""
@@ -93,6 +117,27 @@ class Multigrid:
             coarse_load = _restricted_residual(*level[:3], values, level.parents, len(inverses[depth + 1]))
             _add_coarse(values, self._cycle(depth + 1, inverses, coarse_load), level.parents)
         return _sweep_back(*level[:3], inverse, load, values)
+
+
+def _level(later: Array, earlier: Array, conductances: Array, to_sources: Array, parents: Array) -> Level:
+    rounded = conductances.astype(np.float32, copy=False)
+    outflow = to_sources + np.bincount(later, rounded, len(parents)) + np.bincount(earlier, rounded, len(parents))
+    return Level(later, earlier, rounded, outflow, parents)
+
+
+def _merged_links(one: Array, other: Array, count: int) -> tuple[Array, Array, Array]:
+    """Return the distinct links between different sites, and each given link's place among them."""
+    between = np.flatnonzero(one != other)
+    keys = np.maximum(one, other)[between].astype(np.int64) * count + np.minimum(one, other)[between]
+    keys, found = np.unique(keys, return_inverse=True)
+    places = np.full(len(one), len(keys), np.uint32)
+    places[between] = found
+    return (keys // count).astype(np.uint32), (keys % count).astype(np.uint32), places
+
+
+def _coarser(places: Array, conductances: Array, count: int) -> Array:
+    """The merged faces' sites are twice as far apart."""
+    return np.bincount(places, conductances, count + 1)[:count] / 2
 
 
 def _merged(cubes: Array) -> tuple[Array, Array]:
@@ -196,5 +241,5 @@ def _advance(values: Array, residual: Array, direction: Array, image: Array, len
     for site in range(len(values)):
         values[site] += length * direction[site]
         residual[site] -= length * image[site]
-        largest, moved = max(largest, values[site]), max(moved, abs(length * direction[site]))
+        largest, moved = max(largest, abs(values[site])), max(moved, abs(length * direction[site]))
     return largest, moved

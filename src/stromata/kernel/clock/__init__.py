@@ -1,0 +1,1 @@
+"""The one clock: declared actions run together in continuous time, by offering events and thinning them."""

@@ -1,0 +1,123 @@
+"""The arrays that the compiled loop works on, and its random numbers."""
+
+import numpy as np
+
+from stromata.kernel.formulas.machine import Scope
+from stromata.support.arrays import Array
+from stromata.support.bundles import holds
+from stromata.support.compiling import compiled_in_place
+
+# The kinds of rule. Those up to ENTER are offered at a rate, and the others follow from what those do.
+DIVIDE, WALK, CONVERT, REMOVE, KILL, ENTER, COUNT_DIVISIONS, MUTATE, COUNT_DAYS, LATCH = range(10)
+# What Python may want to hear of, in the order in which it is told.
+MUTANT, CONVERTED, REMOVED, REPLACED, DISPLACED, MOVED, BORN, PLACED = range(8)
+# Why the loop hands back to Python.
+GOING, ARRIVED, MUST_TELL, NEEDS_MASSES, NEEDS_ROOM, PAUSED, FAULT = range(7)
+NONE = -1
+# A lane has room for what one event can add to it, or the loop hands back.
+SPARE_PLACES = 4
+MOST_OFFERS_AT_ONCE, GUIDE_ENTRIES, MOST_NEIGHBOURS = 256, 64, 256
+
+
+def _record(**names_by_type: str) -> np.dtype[np.void]:
+    return np.dtype([(name, kind) for kind, names in names_by_type.items() for name in names.split()], align=True)
+
+
+# `rate`, `into` and `chance` are formulas; a latch has its conditions in the first two. `to` and `actor_to` are codes.
+# `factors`, `biases`, `gates`, `gate_sites` and `field` are addresses, or 0. `reach` is that of a push, and
+# `most_jumps` the highest sum of a site's jump rates. The rate `is_windowed` if it reads the time or a count,
+# `is_watched` if `bound` holds only for the cells as they are, and `looks_around` if it depends on a cell's neighbours.
+RULE = _record(
+    int64="kind rate into chance to actor_to first_pull last_pull factors biases gates gate_sites gate_count field"
+    " events work",
+    float64="bound reach most_jumps",
+    bool="is_constant is_local is_windowed is_watched looks_around needs_room diffuses collapses",
+)
+# The cells of one type are `members[first : first + count]`. Offers go to `offered` places, of which some are empty.
+LANE = _record(int64="first count room offered")
+# One rule for one type. It gets the offers whose draws lie from `start` to `end`.
+CHANNEL = _record(int64="rule code", float64="start end places_per_draw")
+OFFER = _record(uint32="channel place site", float64="wait")
+# `cleared` is the column of what cells have cleared of the field, or NONE.
+PULL = _record(int64="column cleared", float64="strength")
+# `default` has the bytes of that value, and `offset` is the field's place in a row of `before`.
+CELL_FIELD = _record(int64="address size default offset", bool="inherited")
+# `cleared` is the address of the field that keeps what was erased, or 0.
+ERASED_FIELD = _record(int64="address size value column cleared", float64="number")
+COUNTED = _record(int64="census low high")
+NEWS = _record(int64="change rule cell target code")
+# The loop stops at `end`, and plans up to `horizon`. `length` is that of the last window. The `pending` offer waits for
+# Python, which must be told of the news by `tell_by`, `patience` after the first.
+STATUS = _record(
+    uint64="draws",
+    int64="pending pending_site fault news marked work offers_left bulk_changes_left lineage_ids lineage_parents"
+    " lineage_days lineage_last",
+    float64="end horizon window_end length total_rate pending_bound fault_value tell_by patience jitter",
+    bool="is_timed has_ages is_modified is_watching looks_around must_bound must_plan must_share needs_room",
+)
+
+
+class Tissue(Scope):
+    """A `Scope`, with the rules and all that they change. An array that no rule needs is left empty."""
+
+    status: Array = holds(STATUS, 0)
+    rules: Array = holds(RULE)
+    # By rule and code: whether the rule applies to it, and whether the rule can enter or kill it.
+    applies: Array = holds(np.bool_, 2)
+    enters: Array = holds(np.bool_, 2)
+    pulls: Array = holds(PULL)
+    counted: Array = holds(COUNTED)
+    # The offers.
+    lanes: Array = holds(LANE)
+    members: Array = holds(np.uint32)
+    places: Array = holds(np.uint32)
+    channels: Array = holds(CHANNEL)
+    guide: Array = holds(np.uint32)
+    offers: Array = holds(OFFER)
+    # By code.
+    bulk: Array = holds(np.bool_)
+    erases: Array = holds(np.bool_)
+    pushable: Array = holds(np.bool_)
+    # By site, or by link.
+    inside: Array = holds(np.bool_)
+    contacts: Array = holds(np.uint8)
+    degrees: Array = holds(np.uint8)
+    reached: Array = holds(np.bool_)
+    jump_rates: Array = holds(np.float32)
+    cell_fields: Array = holds(CELL_FIELD)
+    erased_fields: Array = holds(ERASED_FIELD)
+    # For pushing and collapse.
+    boxes: Array = holds(np.float64, 3)
+    vacancies: Array = holds(np.int32)
+    solid: Array = holds(np.bool_)
+    masses: Array = holds(np.int32)
+    centres: Array = holds(np.float64, 2)
+    # For Python's reactions. A site is marked until they have heard of its change.
+    is_heard: Array = holds(np.bool_)
+    news: Array = holds(NEWS)
+    before: Array = holds(np.uint8, 2)
+    is_marked: Array = holds(np.bool_)
+    marked: Array = holds(np.int64)
+    # Room to work in. `path` has the sites that an event changes.
+    path: Array = holds(np.int64)
+    weights: Array = holds(np.float64)
+    origin: Array = holds(np.float64)
+    direction: Array = holds(np.float64)
+
+
+# The constants of SplitMix64 (Steele, Lea and Flood, 2014), whose whole state is a counter.
+STRIDE, FIRST_MIX, SECOND_MIX = map(np.uint64, (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB))
+
+
+@compiled_in_place
+def mixed(counter: np.uint64) -> float:
+    """Return a uniform number between 0 and 1, and neither of them."""
+    bits = (counter ^ (counter >> np.uint64(30))) * FIRST_MIX
+    bits = (bits ^ (bits >> np.uint64(27))) * SECOND_MIX
+    return (np.int64((bits ^ (bits >> np.uint64(31))) >> np.uint64(12)) + 0.5) / 2**52
+
+
+@compiled_in_place
+def uniform(tissue: Tissue) -> float:
+    tissue.status.draws += STRIDE
+    return mixed(tissue.status.draws)

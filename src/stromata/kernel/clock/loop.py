@@ -1,0 +1,173 @@
+"""Offer events to the cells as a Poisson process, at the bounds of their rates."""
+
+import numpy as np
+
+from stromata.kernel.clock import layout as to
+from stromata.kernel.clock.acting import act
+from stromata.kernel.clock.changes import delist, enlist
+from stromata.kernel.clock.layout import NONE, STRIDE, Tissue, mixed
+from stromata.kernel.clock.planning import check_counts, plan, watch
+from stromata.kernel.occupancy import BLOCK_SITES, EMPTY
+from stromata.space.vacancies import recount
+from stromata.support.arrays import Array
+from stromata.support.compiling import compiled_callee, compiled_in_place, prefetch
+
+# Python gets a turn after this much work, to see to an interrupt or to a rate that is too high.
+WORK_BETWEEN_PAUSES = 1 << 20
+# A lane is offered this many empty places for each of its cells, so that most births change no rate.
+SPARE_SHARE = 1 / 64
+# Offers are drawn ahead, and a change of rate discards them. So their number is this share of the cells.
+AHEAD_SHARE, LEAST_AHEAD = 1 / 32, 4
+MOST_NEWS = 4096
+# Python hears of an event within this share of the fastest rule's mean wait, or of a day.
+PATIENCE = 0.01
+# The sum of higher rates could overflow.
+HIGHEST_RATE = 1e200
+
+
+@compiled_callee
+def advance(tissue: Tissue) -> int:
+    """Run until `status.end`, or until Python is needed, and return the reason."""
+    status, moment, reason = tissue.status, tissue.moment, to.GOING
+    if status.pending != NONE:
+        index, status.pending = status.pending, NONE
+        if tissue.rules[index].kind == to.ENTER or tissue.applies[index, tissue.codes[status.pending_site]]:
+            reason = act(tissue, index, status.pending_site, status.pending_bound)
+    while reason == to.GOING:
+        if status.fault != NONE:
+            reason = to.FAULT
+        elif status.needs_room:
+            reason = to.NEEDS_ROOM
+        elif moment.day >= min(status.end, status.tell_by) or status.news > MOST_NEWS:
+            reason = to.ARRIVED
+        elif status.work > WORK_BETWEEN_PAUSES:
+            reason = to.PAUSED
+        elif status.must_bound or status.must_plan or moment.day >= status.window_end:
+            plan(tissue)
+        elif status.must_share:
+            _share(tissue)
+        else:
+            reason = _offer(tissue, min(status.window_end, status.end, status.tell_by))
+    return reason
+
+
+@compiled_in_place
+def _share(tissue: Tissue) -> None:
+    """Lay the channels end to end, each as long as its rate of offers."""
+    total, fastest = 0.0, 1.0
+    for lane in tissue.lanes:
+        lane.offered = min(lane.count + int(lane.count * SPARE_SHARE), lane.room)
+    tissue.lanes[EMPTY].offered = 1
+    for channel in tissue.channels:
+        bound = min(tissue.rules[channel.rule].bound, HIGHEST_RATE)
+        channel.start, channel.places_per_draw = total, 1 / bound
+        channel.end = total = total + bound * tissue.lanes[channel.code].offered
+        fastest = max(fastest, bound if channel.code != EMPTY and channel.end > channel.start else 0.0)
+    number = 0
+    for entry in range(to.GUIDE_ENTRIES):
+        while number + 1 < len(tissue.channels) and tissue.channels[number].end <= total * entry / to.GUIDE_ENTRIES:
+            number += 1
+        tissue.guide[entry] = number
+    tissue.status.total_rate, tissue.status.patience, tissue.status.must_share = total, PATIENCE / fastest, False
+
+
+@compiled_in_place
+def _offer(tissue: Tissue, stop: float) -> int:
+    """Make a run of offers. The product of their uniform numbers gives the time, which spares most logarithms."""
+    status, moment, start = tissue.status, tissue.moment, tissue.moment.day
+    if status.total_rate == 0:
+        moment.day = stop
+        return to.GOING
+    cells, expected = len(tissue.codes) - tissue.counts[EMPTY], status.total_rate * (stop - start)
+    count = int(min(LEAST_AHEAD + min(cells * AHEAD_SHARE, expected), to.MOST_OFFERS_AT_ONCE))
+    _draw_offers(tissue, count)
+    product, least, reason, made, tell_by = 1.0, np.exp(-expected), to.GOING, 0, status.tell_by
+    for number in range(count):
+        offer, made = tissue.offers[number], made + 1
+        product *= offer.wait
+        if product < least:
+            break
+        channel = tissue.channels[offer.channel]
+        lane, rule, site = tissue.lanes[channel.code], tissue.rules[channel.rule], np.uint32(0)
+        rule.work += 1
+        if channel.code != EMPTY:
+            if offer.place >= lane.first + lane.count:
+                continue
+            site = tissue.members[offer.place]
+            if rule.needs_room and tissue.contacts[site] == tissue.degrees[site]:
+                continue
+        moment.day = min(start - np.log(product) / status.total_rate, stop)
+        reason = act(tissue, channel.rule, np.int64(site), rule.bound)
+        is_outdated = status.must_share | status.must_plan | status.must_bound | status.needs_room
+        if reason != to.GOING or is_outdated or status.fault != NONE or status.tell_by != tell_by:
+            break
+        if status.news > MOST_NEWS:
+            break
+    moment.day = stop if product < least else min(start - np.log(product) / status.total_rate, stop)
+    status.work += made
+    status.offers_left -= made
+    status.must_bound |= status.offers_left < 0
+    return reason
+
+
+@compiled_in_place
+def _draw_offers(tissue: Tissue, count: int) -> None:
+    """In random order most of an event is spent waiting for memory, so what each will read is fetched now."""
+    draws, total, likely = tissue.status.draws, tissue.status.total_rate, 0
+    for number in range(count):
+        offer, draw = tissue.offers[number], mixed(draws + STRIDE)
+        draws += STRIDE + STRIDE
+        choice = tissue.guide[np.uint64(draw * to.GUIDE_ENTRIES)]
+        while draw * total >= tissue.channels[choice].end and choice + 1 < len(tissue.channels):
+            choice = np.uint32(choice + 1)
+        channel = tissue.channels[choice]
+        place = int(min((draw * total - channel.start) * channel.places_per_draw, tissue.lanes[channel.code].offered))
+        offer.channel, offer.place, offer.wait = choice, tissue.lanes[channel.code].first + place, mixed(draws)
+        prefetch(tissue.members, np.int64(offer.place))
+    tissue.status.draws = draws
+    if count < to.MOST_OFFERS_AT_ONCE or not len(tissue.degrees):
+        return
+    for number in range(count):
+        site = tissue.members[tissue.offers[number].place]
+        tissue.offers[np.uint64(likely)].site = site
+        likely += tissue.contacts[site] != tissue.degrees[site]
+    for number in range(likely):
+        site = tissue.offers[number].site
+        prefetch(tissue.neighbours, tissue.starts[site])
+        prefetch(tissue.places, np.int64(site))
+        prefetch(tissue.codes, np.int64(site))
+        prefetch(tissue.inside, np.int64(site))
+
+
+@compiled_callee
+def list_cells(tissue: Tissue) -> None:
+    """Fill the lanes in the order of the sites, so that a resumed run has the same."""
+    for lane in tissue.lanes:
+        lane.count = 0
+    for block in range(len(tissue.reached)):
+        if tissue.reached[block]:
+            for site in range(block * BLOCK_SITES, min((block + 1) * BLOCK_SITES, len(tissue.codes))):
+                lane = tissue.lanes[tissue.codes[np.uint64(site)]]
+                if lane.room:
+                    place = np.uint64(lane.first + lane.count)
+                    tissue.members[place], tissue.places[np.uint64(site)] = site, place
+                    lane.count += 1
+    tissue.status.needs_room, tissue.status.must_bound = False, True
+
+
+@compiled_callee
+def take_in(tissue: Tissue, sites: Array) -> None:
+    """Catch up with what Python has changed at these sites."""
+    for site in sites:
+        place, listed = tissue.places[site], np.int64(EMPTY)
+        for code in range(len(tissue.lanes)):
+            if 0 <= place - tissue.lanes[code].first < tissue.lanes[code].count and tissue.members[place] == site:
+                listed = code
+        if listed != tissue.codes[site] and not tissue.status.needs_room:
+            delist(tissue, site, listed)
+            enlist(tissue, site, np.int64(tissue.codes[site]))
+        if len(tissue.vacancies):
+            recount(tissue.vacancies, tissue.codes, tissue.inside, site)
+        if tissue.status.is_watching:
+            watch(tissue, site)
+    check_counts(tissue)

@@ -1,0 +1,162 @@
+"""Find a rate that bounds each rule's, for a window of time and of counts. Offers at that rate miss no event."""
+
+import numpy as np
+
+from stromata.kernel.clock.layout import ENTER, LATCH, Tissue
+from stromata.kernel.clock.rates import checked_value, multiplier
+from stromata.kernel.formulas.machine import count_cells
+from stromata.kernel.formulas.spans import ANYWHERE, count_margin, span_at
+from stromata.kernel.occupancy import EMPTY
+from stromata.support.bundles import at_address
+from stromata.support.compiling import compiled_callee, compiled_in_place
+
+# In days. A jump in a formula is located this closely.
+SHORTEST_WINDOW = 1e-9
+LEAST_LEEWAY = 1e-10
+# So many offers to a cell cost no more than looking for a closer bound would.
+CHEAP_OFFERS = 2.0
+# A formula's highest possible value serves as its bound, unless it is this many times the highest of any cell.
+LOOSEST = 4.0
+HEADROOM = 1.25
+# Bounds may have fallen once each cell has had this many offers.
+OFFERS_A_BOUND, LEAST_OFFERS_A_BOUND = 8, 256
+# The work of trying a window, in offers.
+WORK_OF_A_TRY = 20
+
+
+@compiled_callee
+def plan(tissue: Tissue) -> None:
+    status, moment = tissue.status, tissue.moment
+    status.must_bound |= flip_latches(tissue)
+    moment.until, moment.leeway = status.horizon, 0.0
+    if status.must_bound:
+        status.offers_left = LEAST_OFFERS_A_BOUND + OFFERS_A_BOUND * (len(tissue.codes) - tissue.counts[EMPTY])
+        for index in range(len(tissue.rules)):
+            if tissue.rules[index].kind <= ENTER and not tissue.rules[index].is_windowed:
+                _bound(tissue, index)
+    if status.is_timed:
+        status.length = min(4 * status.length, status.horizon - moment.day)
+        while not _fits(tissue, status.length) and status.length > SHORTEST_WINDOW:
+            status.length /= 2
+    if len(tissue.counted) or not status.is_timed:
+        moment.leeway = 1.0
+        while not _fits(tissue, status.length) and moment.leeway:
+            moment.leeway = moment.leeway / 4 if moment.leeway > LEAST_LEEWAY else 0.0
+    for window in tissue.counted:
+        count = count_cells(tissue, window.census)
+        window.low, window.high = count - count_margin(count, moment.leeway), count + count_margin(count, moment.leeway)
+    status.is_watching = status.looks_around = False
+    for rule in tissue.rules:
+        status.is_watching |= rule.is_watched
+        status.looks_around |= rule.is_watched and rule.looks_around
+    status.must_bound, status.must_plan, status.must_share = False, False, True
+
+
+@compiled_callee
+def _fits(tissue: Tissue, length: float) -> bool:
+    """Bound the windowed rules for this long. Return whether the bounds are close, and no latch can flip."""
+    status, moment, fits = tissue.status, tissue.moment, True
+    end = moment.day + max(length, SHORTEST_WINDOW / 2)
+    end = status.horizon if end + SHORTEST_WINDOW > status.horizon else end
+    moment.until = max(np.nextafter(end, 0.0), moment.day)  # The window's end belongs to the next one.
+    is_last_try = moment.leeway == 0 and (length <= SHORTEST_WINDOW or not status.is_timed)
+    for index in range(len(tissue.rules) - 1, -1, -1):  # Latches are the last, and the quickest to try.
+        rule = tissue.rules[index]
+        if rule.is_windowed and (fits or is_last_try):
+            fits &= _stays_put(tissue, index) if rule.kind == LATCH else _bound(tissue, index)
+            rule.work += WORK_OF_A_TRY
+            status.work += WORK_OF_A_TRY
+    status.window_end = end
+    return fits
+
+
+@compiled_callee
+def _bound(tissue: Tissue, index: int) -> bool:
+    rule, length = tissue.rules[index], tissue.moment.until - tissue.moment.day
+    lowest, highest = span_at(tissue, rule.rate, ANYWHERE)
+    ceiling = np.inf if rule.factors else highest * rule.most_jumps if highest else 0.0
+    rule.bound, rule.is_watched = ceiling, False
+    if rule.is_constant or (lowest >= 0 and ceiling * length <= CHEAP_OFFERS):
+        return True
+    present, top = _highest_rates(tissue, index)
+    if top == np.inf:
+        rule.bound = HEADROOM * present
+        return False
+    if not 0 <= ceiling <= LOOSEST * top:
+        rule.bound, rule.is_watched = HEADROOM * top, True
+    return top * length <= CHEAP_OFFERS or top <= 2 * present
+
+
+@compiled_in_place
+def _highest_rates(tissue: Tissue, index: int) -> tuple[float, float]:
+    """Return the highest rate of any of the rule's cells: now, and in the window."""
+    rule, present, top = tissue.rules[index], 0.0, 0.0
+    for code in range(len(tissue.lanes)):
+        count = tissue.applies[index, code] * (rule.gate_count if code == EMPTY else tissue.lanes[code].count)
+        for number in range(count):
+            if code == EMPTY:
+                site = at_address(rule.gate_sites, np.int64)[number]
+            else:
+                site = np.int64(tissue.members[tissue.lanes[code].first + number])
+            if tissue.codes[site] == code:
+                now, later = _rates(tissue, index, site)
+                present, top = max(present, now), max(top, later)
+                if not rule.is_local:
+                    return present, top
+        rule.work += count
+        tissue.status.work += count
+    return present, top
+
+
+@compiled_callee
+def _rates(tissue: Tissue, index: int, site: int) -> tuple[float, float]:
+    rule = tissue.rules[index]
+    now = checked_value(tissue, rule.rate, site)
+    later = max(span_at(tissue, rule.rate, site)[1], now) if rule.is_windowed else now
+    factor = multiplier(tissue, index, site) if later else 0.0
+    return (now * factor, later * factor) if factor else (0.0, 0.0)
+
+
+@compiled_callee
+def watch(tissue: Tissue, site: int) -> None:
+    """Look for a rate above its bound, on and beside a site that has changed."""
+    around = tissue.stops[site] - tissue.starts[site] if tissue.status.looks_around else 0
+    for number in range(-1, around):
+        near = np.int64(tissue.neighbours[tissue.starts[site] + number]) if number >= 0 else site
+        for index in range(len(tissue.rules)):
+            rule = tissue.rules[index]
+            if rule.is_watched and (number < 0 or rule.looks_around) and tissue.applies[index, tissue.codes[near]]:
+                can_act = rule.kind != ENTER or at_address(rule.gates, np.uint8)[near]
+                if can_act and _rates(tissue, index, near)[1] > rule.bound:
+                    tissue.status.must_bound = True
+
+
+@compiled_in_place
+def check_counts(tissue: Tissue) -> None:
+    for window in tissue.counted:
+        tissue.status.must_plan |= not window.low <= count_cells(tissue, window.census) <= window.high
+
+
+@compiled_callee
+def flip_latches(tissue: Tissue) -> bool:
+    """All are tested before any flips, so that their order does not matter. Return whether one did."""
+    flipped = False
+    for rule in tissue.rules:
+        if rule.kind == LATCH:
+            is_on = at_address(rule.field, np.uint8)[0] or checked_value(tissue, rule.rate, 0) != 0
+            rule.to = is_on and checked_value(tissue, rule.into, 0) == 0
+    for rule in tissue.rules:
+        if rule.kind == LATCH and at_address(rule.field, np.uint8)[0] != rule.to:
+            at_address(rule.field, np.uint8)[0], flipped = rule.to, True
+            rule.events += 1
+    return flipped
+
+
+@compiled_in_place
+def _stays_put(tissue: Tissue, index: int) -> bool:
+    rule = tissue.rules[index]
+    off_low, off_high = span_at(tissue, rule.into, ANYWHERE)
+    if at_address(rule.field, np.uint8)[0]:
+        return off_low == 0 and off_high == 0
+    on_low, on_high = span_at(tissue, rule.rate, ANYWHERE)
+    return (on_low == 0 and on_high == 0) or off_low > 0 or off_high < 0

@@ -1,0 +1,1 @@
+"""Formulas: read from text into a list of instructions, which compiled code evaluates."""

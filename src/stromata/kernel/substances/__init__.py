@@ -1,0 +1,1 @@
+"""Declared substances advance together, in sub-steps that an error estimate chooses."""

@@ -1,0 +1,142 @@
+"""One substance's equation on the lattice, with the cells as they are at the start of a step."""
+
+from collections.abc import Collection, Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from stromata.kernel.actions import EVERY_LIVING_TYPE, FACES, Substance, formulas_of
+from stromata.kernel.components import Geometry, Part
+from stromata.kernel.expressions import Expression, check_values, evaluate, parts_of, unchecked
+from stromata.kernel.state import State
+from stromata.space.finite_volumes import FiniteVolumes
+from stromata.support.arrays import Array
+
+MM2_PER_DAY = 86_400 / 1000**2
+VESSEL, VESSEL_CONTACT = "vessel", "vessel_contact"
+# A formula that is negative, but would not be with a substance changed by this share of its highest value, is let pass.
+NUDGE = 0.01
+
+
+class Term(NamedTuple):
+    """A formula, and the sites at which it counts. Those of a reaction have `rows`, or else they are all."""
+
+    formula: Expression
+    sites: Array
+    rows: Array | None = None
+
+
+class Equation:
+    """`reads` has the substances that its terms name. Formulas read those from the state's own arrays."""
+
+    def __init__(
+        self, state: State, geometry: Geometry, part: Part, substance: Substance, names: Collection[str]
+    ) -> None:
+        self._state, self._geometry, self.part, self.substance = state, geometry, part, substance
+        self.name, self.is_steady = substance.field, substance.steady
+        if self.name not in state.fields or state.fields[self.name].on != "site" or self.array.dtype.kind != "f":
+            raise ValueError(f'it needs Field("{self.name}", dtype="float64")')
+        formulas = [each for each in formulas_of(substance) if each is not substance.initial]
+        self.reads = {name for each in formulas for name in each.names if name in names}
+        self.has_time = bool(substance.dose_days) or any("day" in parts_of(each).names for each in formulas)
+        self._changing = {*self.reads, "day"}
+        self._built_for: list[Array] | None = None
+        self._fixed: dict[str, Array] = {}
+        self.terms: dict[str, list[Term]] = {}
+
+    @property
+    def array(self) -> Array:
+        return self._state.arrays[self.name]
+
+    def prepare(self) -> None:
+        """Take in the cells and the vessels as they now are."""
+        state, substance = self._state, self.substance
+        names = (VESSEL, VESSEL_CONTACT) if substance.at_vessels else ()
+        vessels = [state.arrays[name] for name in names if name in state.arrays]
+        if self._built_for is None or not all(map(np.array_equal, vessels, self._built_for)):
+            self._build(*vessels)
+            self._built_for = [each.copy() for each in vessels]
+        sites, self._fixed = self.volumes.sites, {}
+        self.terms |= {
+            "loss": [Term(substance.decay_per_day, sites), *self._on_cells(substance.uptake_per_day)],
+            "gain": [Term(substance.source_per_day, sites), *self._on_cells(substance.secretion_per_day)],
+            "diffusivity": [Term(substance.diffusivity_um2_per_s, sites)],
+        }
+
+    def _build(self, vessel: Array | None = None, contact: Array | None = None) -> None:
+        lattice, substance, contains = self._state.lattice, self.substance, self._geometry.contains
+        is_vessel = lattice.inside & (False if vessel is None else vessel != 0)
+        contact = np.zeros(len(lattice)) if contact is None else contact
+        self.volumes = volumes = FiniteVolumes(lattice, is_vessel & (contact == 0))
+        formulas: list[Expression] = []
+        if isinstance(substance.boundary, Expression):
+            volumes.inlets, formulas = [volumes.boundary(contains)], [substance.boundary]
+        elif substance.boundary:
+            volumes.inlets = volumes.walls(contains, [FACES.index(face) for face in substance.boundary])
+            formulas = list(substance.boundary.values())
+        self.terms["filled"] = []
+        if substance.at_vessels:
+            volumes.inlets.append(volumes.vessels(is_vessel, contact))
+            formulas.append(substance.at_vessels)
+            self.terms["filled"] = [Term(substance.at_vessels, np.flatnonzero(is_vessel & (contact == 0)))]
+        self.terms["held"] = [Term(each, inlet.sites) for each, inlet in zip(formulas, volumes.inlets, strict=True)]
+
+    def _on_cells(self, by_type: Mapping[str, Expression]) -> Iterator[Term]:
+        state = self._state
+        living = tuple(cell_type.name for cell_type in state.cell_types if cell_type.living)
+        for name, formula in by_type.items():
+            cells = state.sites_with(state.selection(living if name == EVERY_LIVING_TYPE else (name,)))
+            cells = cells[self.volumes.rows[cells] >= 0]
+            yield Term(formula, cells, self.volumes.rows[cells])
+
+    def _values(self, term: Term, day: float) -> Array:
+        """A trial value of a substance may put a formula beyond its limits, so `check` sees to those."""
+        is_trial = self.reads.intersection(term.formula.names)
+        return (unchecked if is_trial else evaluate)(term.formula, self._state, term.sites, day)
+
+    def total(self, kind: str, day: float) -> Array:
+        """Return the loss, the gain or the diffusivity of each row. It must not be changed."""
+        if kind in self._fixed:
+            return self._fixed[kind]
+        values = self._values(self.terms[kind][0], day)
+        for term in self.terms[kind][1:]:
+            values[term.rows] += self._values(term, day)
+        if not any(self._changing & parts_of(term.formula).names for term in self.terms[kind]):
+            self._fixed[kind] = values
+        return values
+
+    def diffusivities(self, day: float) -> Array:
+        constant = self.substance.diffusivity_um2_per_s.constant
+        return MM2_PER_DAY * np.maximum(self.total("diffusivity", day) if constant is None else np.full(1, constant), 0)
+
+    def held(self, day: float) -> list[Array]:
+        return [self._dose_level(day) * self._values(term, day) for term in self.terms["held"]]
+
+    def fill_held(self, values: Array, held: list[Array], day: float) -> None:
+        """Write the sites that are not solved for."""
+        for term in self.terms["filled"]:
+            values[term.sites] = self._dose_level(day) * self._values(term, day)
+        if isinstance(self.substance.boundary, Expression) and len(
+            held[0]
+        ):  # So that a slope at the rim is a true one.
+            np.copyto(values, held[0].mean(), where=~self._state.lattice.inside)
+
+    def _dose_level(self, day: float) -> float:
+        half_life = self.substance.half_life_days
+        if half_life is None:
+            return 1.0
+        return sum(0.5 ** ((day - given) / half_life) for given in self.substance.dose_days if given <= day)
+
+    def check(self, day: float) -> None:
+        """Refuse a formula of the substances that is beyond its limits, by more than their tolerance explains."""
+        for term in (term for terms in self.terms.values() for term in terms):
+            if names := self.reads.intersection(term.formula.names):
+                values = self._values(term, day)
+                for name in sorted(names) if values.min(initial=0) < 0 else ():
+                    array = self._state.arrays[name]
+                    true = array.copy()
+                    for shift in (NUDGE, -NUDGE):
+                        array[:] = np.maximum(true + shift * true.max(), 0)
+                        values[(values < 0) & (self._values(term, day) >= 0)] = 0
+                    array[:] = true
+                check_values(term.formula, values, day)
