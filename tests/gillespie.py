@@ -15,8 +15,9 @@ class Gillespie:
         self.day, self.events = 0.0, dict.fromkeys(rules, 0)
         self.points, self.volumes = lattice.positions.tolist(), lattice.volumes.tolist()
         self.sites = [site for site in range(len(lattice)) if lattice.inside[site]]
-        starts, neighbours, areas = (each.tolist() for each in (lattice.neighbour_starts, lattice.neighbour_sites, lattice.face_areas))  # fmt: skip
-        self.faces = [{neighbours[k]: areas[k] for k in range(starts[site], starts[site + 1])} for site in range(len(lattice))]  # fmt: skip
+        self.faces = [{} for _ in range(len(lattice))]
+        for site, other, area in zip(*lattice.neighbours(range(len(lattice))), lattice.face_areas, strict=True):
+            self.faces[site][int(other)] = float(area)
         self.formulas = {}
 
     def value(self, formula, site):

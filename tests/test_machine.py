@@ -8,6 +8,7 @@ import stromata
 from stromata import InputError
 from stromata.studies.pool import open_pool
 from stromata.support import machine
+from stromata.testing import small_scenario, small_world
 from stromata_extra.nutrient import vessels
 from support import small_file, with_rule
 
@@ -102,19 +103,19 @@ def test_the_vessels_of_a_large_region_count(cli, table):
     assert f"most of it for [{table.partition('=')[0]}]" in error
 
 
-def test_vessels_are_traced_in_pieces_that_change_nothing(small_run_3d, monkeypatch):
+def test_vessels_are_traced_in_pieces_that_change_nothing(monkeypatch):
     def traced():
+        world = small_world(small_scenario("vessels", {"per_mm2": 30}, dimensions=3))
         tracemalloc.start()
-        sites = vessels.vessel_sites(lattice, 1000, np.random.default_rng(1))
+        vessels.place_vessels(world, 1000, 5)
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
-        return sites, peak
+        return world["vessel"], world["vessel_contact"], peak
 
-    lattice = small_run_3d.lattice
-    vessels.vessel_sites(lattice, 1, np.random.default_rng(1))
-    whole, whole_peak = traced()
+    whole, whole_contact, whole_peak = traced()
     monkeypatch.setattr(vessels, "POINTS_AT_ONCE", 1000)
-    pieces, peak = traced()
-    assert 0 < len(pieces) < lattice.inside.sum()
+    pieces, contact, peak = traced()
+    assert 0 < pieces.mean() < 0.5
     assert pieces.tolist() == whole.tolist()
+    np.testing.assert_allclose(contact, whole_contact, rtol=1e-6)
     assert peak < whole_peak / 3

@@ -27,7 +27,7 @@ class SetUp(NamedTuple):
 
 
 # Each lattice at two steps and two spacings.
-SET_UPS = [SetUp(lattice, *rest) for lattice in ("rsa-voronoi", "square") for rest in ((4, 20.0), (8, 14.0))]
+SET_UPS = [SetUp(lattice, *rest) for lattice in ("rsa-voronoi", "square") for rest in ((1, 20.0), (8, 14.0))]
 UM2_PER_S = 1e6 / 86_400  # 1 mm²/day.
 
 
@@ -103,6 +103,48 @@ def fisher_front(set_up):
     return (late - early) / (0.3 * 2.8) / 12 / (2 * np.sqrt(0.004 * 0.5)) - 1
 
 
+def competing_fates(set_up):
+    fates = rule("convert", to="b", rate_per_day=3) | rule("remove", rate_per_day=3)
+    return set_up.start(fates | {"tumor.cells": 7000}).run(2).measure()["b"] / 3500 - 1
+
+
+def other_daughter(set_up):
+    growing = rule("divide", cells=["a", "b"], daughter="b", rate_per_day=1, push_um=2000) | {"tumor.cells": 2500}
+    return len(set_up.start(growing).run(1).world.cells()) / (2500 * np.e) - 1
+
+
+def bolus(set_up):
+    drug = substance(diffusivity_um2_per_s=0, initial=1, decay_per_day=10) | {"tumor.cells": 7000}
+    return (
+        -np.log(len(set_up.start(drug | rule("remove", rate_per_day="15 * c")).run(2).world.cells()) / 7000) / 1.5 - 1
+    )
+
+
+def pulse(set_up):
+    hourly = substance(diffusivity_um2_per_s=0, source_per_day="24 * (day % 1 < 1 / 24)")
+    return set_up.start(hourly, 0.3).run(7).world["c"].max() / 7 - 1
+
+
+def prodrug(set_up):
+    settings = substance(diffusivity_um2_per_s=0.1, initial="x_mm > 0", decay_per_day=2)
+    settings["substances.drug"] = {"use": "reaction-diffusion", "diffusivity_um2_per_s": 1, "source_per_day": "2 * c"}
+    simulation = set_up.start(settings, 0.3)
+    first = simulation.world["c"] @ simulation.world.lattice.volumes
+    return simulation.run(1).world["drug"] @ simulation.world.lattice.volumes / (first * -np.expm1(-2)) - 1
+
+
+def self_limiting(set_up):
+    logistic = substance(diffusivity_um2_per_s=0, initial=0.01, source_per_day="6 * c", decay_per_day="6 * c")
+    return set_up.start(logistic, 0.3).run(1).world["c"].max() * (1 + 99 * np.exp(-6)) - 1
+
+
+def vessel_supply(set_up):
+    drug = substance(diffusivity_um2_per_s=UM2_PER_S, at_vessels=1, decay_per_day=0.08**-2, steady=True)
+    world = set_up.start(drug | {"rules.blood": {"use": "vessels", "per_mm2": 0.3, "radius_um": 5}}, 3.0).world
+    each = np.pi * 0.005**2 + 2 * np.pi * 0.005 * 0.08 * special.k1(0.005 / 0.08) / special.k0(0.005 / 0.08)
+    return world["c"] @ world.lattice.volumes / each / (world.lattice.groups(world["vessel"]).max() + 1) - 1
+
+
 EXPERIMENTS = {
     "exponential death: the rate": (death, 0.05),
     "exponential growth, with long pushing: the rate": (growth, 0.05),
@@ -110,6 +152,13 @@ EXPERIMENTS = {
     "drift by taxis, s D ∇c": (taxis, 0.08),
     "steady profile in a disc: worst site": (lambda set_up: steady_profile(set_up, 2), 0.005),
     "steady profile in a ball: worst site": (lambda set_up: steady_profile(set_up, 3), 0.01),
-    "spreading Gaussian: worst site, of the peak": (gaussian, 0.04),
+    "spreading Gaussian: worst site, of the peak": (gaussian, 0.01),
     "Fisher's front speed, 2 √(D r)": (fisher_front, 0.2),
+    "two fates at equal rates: one's share": (competing_fates, 0.05),
+    "growth with daughters of another type": (other_daughter, 0.05),
+    "kill by a drug that decays within a step": (bolus, 0.07),
+    "a source that is on for an hour a day": (pulse, 0.001),
+    "a prodrug that turns into a drug": (prodrug, 0.002),
+    "a substance that limits itself": (self_limiting, 0.003),
+    "the supply of a vessel of 5 µm": (vessel_supply, 0.03),
 }

@@ -9,6 +9,6 @@ if __name__ == "__main__":
     sys.path.insert(0, str(DOCS.parent / "tests"))
     from theory import EXPERIMENTS, SET_UPS
 
-    header = [f"{each.lattice}, {each.spacing_um:g} µm, {each.steps_per_day} steps a day" for each in SET_UPS]
+    header = [f"{each.lattice}, {each.spacing_um:g} µm, steps a day: {each.steps_per_day}" for each in SET_UPS]
     rows = [[name, *(f"{run(each):+.1%}" for each in SET_UPS)] for name, (run, _) in EXPERIMENTS.items()]
     replace_section("toml-models.md", "theory", markdown_table(["error of", *header], rows))

@@ -4,13 +4,14 @@ import inspect
 import textwrap
 import typing
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import tomli_w
 
 from stromata.kernel.components import Component
 from stromata.kernel.rules import NutrientModel
-from stromata.scenario.contract import KINDS, declarations_of
+from stromata.scenario.contract import KINDS, declarations_of, with_actions
 from stromata.scenario.keys import Parameter, parameters_of, plain_value
 from stromata.scenario.layers import bundled_scenarios, bundled_studies
 from stromata.scenario.loading import load_scenario
@@ -145,6 +146,8 @@ def declared(cls: type[Component]) -> dict[str, Sequence[str]]:
             object.__setattr__(example, key.name, (() if is_list else "red") if key.required else default)
         object.__setattr__(example, "table_name", "nutrient" if issubclass(cls, NutrientModel) else "name")
         found = declarations_of(example)
+        with suppress(Exception):  # The stand-ins may not suit its actions.
+            found["proposes"] = with_actions(found, example)["proposes"]
     except Exception:  # A plugin may fail on such an example in any way.
         found = declarations_of(cls)
     lists: dict[str, Sequence[str]] = {

@@ -31,8 +31,8 @@ NO_METRICS = {"metrics.morphology": False}
 HAL_MODEL = HERE / "birth-death-move.toml"
 HAL_SETTINGS = {2: {}, 3: {"geometry.dimensions": 3, "geometry.size_mm": 1.0, "tumor.cells": 113_000, "run.days": 50}}
 HAL_TARGETS = {
-    2: ("≤ 3.5 Q, 250 MB; HAL 3.5 Q, 72 MB", "≤ 1.05 Q; HAL 3.15 Q"),
-    3: ("≤ 4.5 Q, 250 MB; HAL 5.7 Q, 94 MB", "≤ 1.75 Q; HAL 5.25 Q"),
+    2: ("≤ 3.5 Q, 250 MB; HAL 2.9 Q, 72 MB", "≤ 0.65 Q; HAL 2.6 Q"),
+    3: ("≤ 4.5 Q, 250 MB; HAL 5.0 Q, 94 MB", "≤ 1.05 Q; HAL 4.8 Q"),
 }
 BENCHMARKS = {}
 

@@ -1,6 +1,7 @@
 """Rules in continuous time, against closed forms, at one step a day."""
 
 import logging
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -210,12 +211,13 @@ RECORDER = """
 BUSY = {
     **rules(
         grow={"use": "divide", "rate_per_day": "growth", "push_um": 60, "daughter": "b", "daughter_probability": 0.3},
-        roam={"use": "walk", "cells": ["b"], "diffusivity_um2_per_day": 500, "swap": ["a"], "towards": {"ecm_density": 1}},
+        roam={"use": "walk", "cells": ["b"], "diffusivity_um2_per_day": 500, "swap": ["a"]},
         clear={"use": "remove", "rate_per_day": "0.2 * age * on", "collapse": True},
         attack={"use": "kill", "cells": ["c"], "targets": ["a", "b"], "rate_per_day": 2},
         evolve={"use": "mutate", "probability": 0.2, "traits": {"growth": 0.2}},
         invade={"use": "divide", "cells": ["b"], "rate_per_day": 0.2, "replace": ["a"]},
     ),
+    "rules.roam.towards": {"ecm_density": 1},
     "rules.arrive": {"use": "enter", "type": "c", "rate_per_day": 5, "at": "anywhere"},
     "rules.age": {"use": "counter", "counts": "days"},
     "rules.on": {"use": "switch", "on_when": "count(a) > 110", "off_when": "count(a) < 60"},
@@ -241,10 +243,14 @@ def test_all_rules_together_keep_the_books_and_tell_python_of_every_change(seed,
     assert world.lattice.inside[cells].all()
 
 
-def test_it_resumes_and_branches_to_the_same_cells_and_counts():
-    drug = {"use": "reaction-diffusion", "diffusivity_um2_per_s": 1, "boundary": 1, "dose_days": [1.2, 3], "half_life_days": 0.5}  # fmt: skip
+def test_it_resumes_and_branches_to_the_same_cells_and_counts(caplog):
+    drug = {"use": "reaction-diffusion", "diffusivity_um2_per_s": 1, "boundary": 1}
+    drug |= {"dose_days": [1.2, 3], "half_life_days": 0.5}
     settings = BUSY | death("drug") | {"substances.drug": drug, "geometry.size_mm": 0.4, "run.save_every_days": 1}
-    settings |= mine("def scale_division(self, world, event): return 1 + 0.1 * world.bulk_contacts(event.cells)")
+    settings |= mine("""
+        def scale_move(self, world, event): return 5 / (1 + world.day) ** 2 / (1 + world.bulk_contacts(event.cells))
+        def bias_move(self, world, event): return world.bulk_contacts(event.targets)
+    """)
     whole, part = (stromata.run(dish(settings | {"run.days": days}), render=False) for days in (4, 2))
     arm = stromata.branch(part.folder, 2, "arm", settings={"run.days": 4}, render=False)
     assert {table: count + part.events[table] for table, count in arm.events.items()} == whole.events
@@ -252,6 +258,7 @@ def test_it_resumes_and_branches_to_the_same_cells_and_counts():
     assert_same_run(whole, resumed)
     assert_same_run(whole, arm)
     assert resumed.events == whole.events
+    assert "never called" not in caplog.text
 
 
 @pytest.mark.parametrize("dimensions", [2, 3])
@@ -290,8 +297,7 @@ def test_a_faulty_declaration_is_refused(body, message):
 
 def test_the_run_shows_each_rules_events_and_names_one_that_never_acted(cli):
     settings = death(0.2) | rules(wake={"use": "convert", "to": "b", "rate_per_day": "count(a) > 100"})
-    with open("model.toml", "w") as file:  # noqa: PTH123
-        file.write(dish(settings).to_toml())
+    Path("model.toml").write_text(dish(settings).to_toml())
     status, out, err = cli("run", "model.toml", "--out", "run", "--no-render")
     died = 100 - int(stromata.open_run("run").metrics["a"][-1])
     assert (status, err.count("warning")) == (0, 1)

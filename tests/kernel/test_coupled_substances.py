@@ -59,11 +59,18 @@ SYSTEMS = {
         "drug": {"diffusivity_um2_per_s": 0.1, "secretion_per_day": {"a": "4 * pro"}, "decay_per_day": 0.5},
     },
     "logistic": {"u": {"initial": 0.01, "source_per_day": "6 * u", "decay_per_day": "6 * u"}},
-    "logistic in one term": {"u": {"initial": "0.1 + (x_mm > 0) / 2", "source_per_day": "30 * u * (1 - u)", "diffusivity_um2_per_s": 0.1}},
+    "logistic in one term": {
+        "u": {"initial": "0.1 + (x_mm > 0) / 2", "source_per_day": "30 * u * (1 - u)", "diffusivity_um2_per_s": 0.1}
+    },
     "stiff in itself": {"u": {"initial": 0.5, "source_per_day": 2e5, "decay_per_day": "5e4 * u"}},
     "saturating": {"u": {"initial": 38, "diffusivity_um2_per_s": 0.3, "uptake_per_day": {"a": "110 / (u + 0.1)"}}},
     "quick exchange": {
-        "free": {"initial": "x_mm > 0", "diffusivity_um2_per_s": 0.1, "decay_per_day": 3000, "source_per_day": "1000 * bound"},
+        "free": {
+            "initial": "x_mm > 0",
+            "diffusivity_um2_per_s": 0.1,
+            "decay_per_day": 3000,
+            "source_per_day": "1000 * bound",
+        },
         "bound": {"decay_per_day": 1000.5, "source_per_day": "3000 * free"},
     },
     "binding": {
@@ -74,12 +81,14 @@ SYSTEMS = {
         "prey": {"initial": 2, "source_per_day": "5 * prey", "decay_per_day": "5 * hunter"},
         "hunter": {"initial": 1, "source_per_day": "4 * prey * hunter", "decay_per_day": 4},
     },
-    "a pulse on cells": {"u": {"diffusivity_um2_per_s": 0.02, "secretion_per_day": {"a": "exp(-((day - 0.3) / 0.002) ** 2)"}}},
+    "a pulse on cells": {
+        "u": {"diffusivity_um2_per_s": 0.02, "secretion_per_day": {"a": "exp(-((day - 0.3) / 0.002) ** 2)"}}
+    },
     "a pulse that converts": {
         "u": {"source_per_day": 1},
         "v": {"source_per_day": "u * exp(-((day - 0.3) / 0.002) ** 2)", "decay_per_day": "day"},
     },
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("name", SYSTEMS)
@@ -92,8 +101,13 @@ def test_a_system_matches_a_stiff_solver_at_one_step_a_day(name):
 @pytest.mark.parametrize("steps", [1, 7, 24])
 @pytest.mark.parametrize(
     ("source", "total"),
-    [("24 * (day % 1 < 1 / 24)", 3), ("1e6 * (1.7 < day < 1.700001)", 1), ("1 + 0.05 * (day > 2.1)", 3.045), ("day // 0.4", 9.8)],
-)  # fmt: skip
+    [
+        ("24 * (day % 1 < 1 / 24)", 3),
+        ("1e6 * (1.7 < day < 1.700001)", 1),
+        ("1 + 0.05 * (day > 2.1)", 3.045),
+        ("day // 0.4", 9.8),
+    ],
+)
 def test_no_pulse_or_jump_is_passed_over(source, total, steps):
     world = world_after(3, SMALL | {"run.steps_per_day": steps} | substances(u={"source_per_day": source}))
     assert world["u"].max() == pytest.approx(total, rel=1e-3)
@@ -159,8 +173,15 @@ def test_doses_give_their_exposure(half_life, steady):
 def test_steady_substances_reach_a_joint_fixed_point_whatever_their_names(names):
     one, other = names
     steady = {"diffusivity_um2_per_s": 100, "steady": True, "decay_per_day": 1000}
-    loop = {one: steady | {"source_per_day": f"1e4 / (1 + {other} ** 3)"}, other: steady | {"source_per_day": f"2000 * {one}"}}  # fmt: skip
-    follower = {"a_first": {"initial": f"3 * {one}"}, "a_second": {"initial": "a_third + 1"}, "a_third": {"initial": "1 + 0 * x_mm"}}  # fmt: skip
+    loop = {
+        one: steady | {"source_per_day": f"1e4 / (1 + {other} ** 3)"},
+        other: steady | {"source_per_day": f"2000 * {one}"},
+    }
+    follower = {
+        "a_first": {"initial": f"3 * {one}"},
+        "a_second": {"initial": "a_third + 1"},
+        "a_third": {"initial": "1 + 0 * x_mm"},
+    }
     world = world_after(0, SMALL | substances(**loop, **follower))
     root = max(np.roots([8, 0, 0, 1, -10]).real * np.isreal(np.roots([8, 0, 0, 1, -10])))
     found = [world[name, world.cells()].mean() for name in (one, other, "a_first", "a_second")]
@@ -203,7 +224,9 @@ def test_a_diffusivity_that_varies_keeps_the_mass_and_spreads_a_front():
 def test_a_vessel_supplies_what_its_radius_gives_at_any_spacing(geometry, spacing, radius):
     drug = {"diffusivity_um2_per_s": 5, "at_vessels": 1, "decay_per_day": 50, "steady": True}
     space = BOX | {"geometry": {"use": geometry, "spacing_um": spacing, "size_mm": 2.4}, "run.seed": 2}
-    world = world_after(0, space | substances(u=drug) | {"rules.blood": {"use": "vessels", "per_mm2": 0.5, "radius_um": radius}})  # fmt: skip
+    world = world_after(
+        0, space | substances(u=drug) | {"rules.blood": {"use": "vessels", "per_mm2": 0.5, "radius_um": radius}}
+    )
     length, r = np.sqrt(5 * MM2_PER_DAY / 50), radius / 1000
     each = np.pi * r**2 + 2 * np.pi * r * length * special.k1(r / length) / special.k0(r / length)
     vessels = world.lattice.groups(world["vessel"]).max() + 1
@@ -219,13 +242,21 @@ def test_a_vessel_supplies_what_its_radius_gives_at_any_spacing(geometry, spacin
         ({"initial": 1, "source_per_day": "1 - 2 * u"}, InputError, "source_per_day.*0 or more"),
         ({"source_per_day": "1 / (day > 0.5)"}, InputError, "source_per_day.*finite"),
         ({"initial": "v"}, InputError, "depend on each other"),
-        ({"diffusivity_um2_per_s": 1, "steady": True, "boundary": 1, "source_per_day": "1e4 * u"}, PluginError, "no steady state"),
-        ({"diffusivity_um2_per_s": "x_mm > 0", "steady": True, "boundary": 1, "source_per_day": 1}, PluginError, "no steady state"),
+        (
+            {"diffusivity_um2_per_s": 1, "steady": True, "boundary": 1, "source_per_day": "1e4 * u"},
+            PluginError,
+            "no steady state",
+        ),
+        (
+            {"diffusivity_um2_per_s": "x_mm > 0", "steady": True, "boundary": 1, "source_per_day": 1},
+            PluginError,
+            "no steady state",
+        ),
         ({"diffusivity_um2_per_s": 1, "boundary": {"x_min": 1}}, InputError, "no such face"),
         ({"diffusivity_um2_per_s": 1, "boundary": {"left": 1}}, InputError, "no face 'left'"),
         ({"diffusivity_um2_per_s": 1, "boundary": {"x_min": "w"}}, InputError, "no field or constant 'w'"),
     ],
-)  # fmt: skip
+)
 def test_what_cannot_be_solved_is_an_error(keys, error, message):
     with pytest.raises(error, match=message):
         world_after(1, SMALL | substances(u=keys, v={"initial": "u"}))

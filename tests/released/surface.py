@@ -11,6 +11,7 @@ import stromata_default
 from stromata import testing
 from stromata.cli import app
 from stromata.descriptions import declared, default_text
+from stromata.kernel.actions import Action
 from stromata.kernel.hooks import BASE_CLASSES
 from stromata.scenario.keys import parameters_of
 from stromata.scenario.layers import bundled_scenarios, bundled_studies
@@ -58,7 +59,8 @@ def surface():
             yield from call(name, thing) if inspect.isfunction(thing) else [name]
             for member, value in members(thing).items() if inspect.isclass(thing) else ():
                 yield from call(f"{name}.{member}", value) if inspect.isfunction(value) else [f"{name}.{member}"]
-            if thing in (stromata.Field, stromata.CellType, stromata.Event, stromata.Lattice, stromata.Simulation):
+            made = (stromata.Field, stromata.CellType, stromata.Event, stromata.Lattice, stromata.Simulation)
+            if thing in made or (inspect.isclass(thing) and issubclass(thing, Action)):
                 yield from call(name, thing)
     yield from (f"hook {name}" for name in BASE_CLASSES)
     yield from (f"bundled {name}" for name in (*bundled_scenarios(), *bundled_studies()))

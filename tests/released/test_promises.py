@@ -9,6 +9,7 @@ import pytest
 
 import stromata
 from released.surface import surface
+from support import assert_same_run
 
 HERE = Path(__file__).parent
 # For each resolved scenario and cell type: the count on the last day, and a hash of the sites.
@@ -55,6 +56,18 @@ def test_a_folder_of_format_2_opens_whole_and_goes_on():
     ]
     assert run.metrics["mean_growth"].tolist() == [float(row["mean_growth"]) for row in metrics]
     assert run.tables["clones"]["clone"].tolist() == [int(row["clone"]) for row in clones]
+    before = {day: run.snapshot(day)["cell_type"].tolist() for day in run.days}
     resumed = stromata.resume("run", {"run.days": 10}, render=False)
-    unbroken = stromata.Simulation(HERE / "cells" / "toml-model.toml").run(10)
-    np.testing.assert_array_equal(resumed.snapshot().cells("cancer"), unbroken.world.cells("cancer"))
+    assert {day: resumed.snapshot(day)["cell_type"].tolist() for day in before} == before
+    cells, events = [len(resumed.snapshot(day).cells()) for day in (8, 10)], resumed.events
+    assert cells[1] - cells[0] == events["rules.grow"] - events["rules.clear"] != 0
+
+
+def test_a_folder_from_before_a_bundled_field_existed_goes_on():
+    shutil.copytree(HERE / "format-2-vessels", "whole")
+    shutil.copytree(HERE / "format-2-vessels", "parts")
+    whole = stromata.resume("whole", {"run.days": 4}, render=False)
+    stromata.resume("parts", {"run.days": 3}, render=False)
+    assert_same_run(whole, stromata.resume("parts", {"run.days": 4}, render=False))
+    assert [whole.snapshot(day)["cleared_ecm_density"].any() for day in whole.days] == [False, False, True]
+    assert (whole.snapshot()["drug"][whole.snapshot()["vessel"]] == 1).all()

@@ -1,7 +1,7 @@
 """Any substance that diffuses, decays, and is taken up and secreted by cells."""
 
 from collections.abc import Sequence
-from typing import Literal
+from typing import Any, Literal
 
 import attrs
 import numpy as np
@@ -76,10 +76,9 @@ class ReactionDiffusion(NutrientModel):
 
     @property
     def actions(self) -> tuple[Substance, ...]:
-        keys = {key: getattr(self, key) for key in attrs.fields_dict(Substance) if key != "field"}
-        return (
-            Substance(self.field_name, **keys | {"boundary": None if self.boundary == "closed" else self.boundary}),
-        )
+        keys: dict[str, Any] = {key: getattr(self, key) for key in attrs.fields_dict(Substance) if key != "field"}
+        keys["boundary"] = None if self.boundary == "closed" else self.boundary
+        return (Substance(self.field_name, **keys),)
 
 
 def _touches(geometry: Geometry, axis: int, is_high: bool) -> bool:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, TypeAlias
 
 import attrs
 
@@ -12,10 +12,15 @@ from stromata.kernel.parameters import Limits
 from stromata.kernel.world import World
 from stromata.support.arrays import Array
 
-Formula = Expression | float | str
+# Given as a number, a text or an `Expression`, or a dict of those where the docstring says so; held as `Expression`s.
+Formula: TypeAlias = Any
 NOT_NEGATIVE, CHANCE = Limits(minimum=0), Limits(minimum=0, maximum=1)
 FACES = ("x_min", "x_max", "y_min", "y_max", "z_min", "z_max")
 EVERY_LIVING_TYPE = "*"
+
+
+class FaultyAction(ValueError):
+    """Its message names the keys at fault, which a rule's table has too."""
 
 
 def _read(value: Any, key: str, limits: Limits | None) -> Any:
@@ -63,7 +68,7 @@ def has_events(part: Part) -> bool:
 
 @attrs.frozen
 class Proposed(Action):
-    _modifiers = ("scale",)
+    _modifiers: ClassVar[tuple[str, ...]] = ("scale",)
 
     event: str
 
@@ -74,12 +79,12 @@ class OfCells(Proposed):
 
     def __attrs_post_init__(self) -> None:
         if not self.cells:
-            raise ValueError("cells is empty, so the rule would do nothing")
+            raise FaultyAction("cells is empty, so the rule would do nothing")
 
 
 @attrs.frozen(kw_only=True)
 class Rated(OfCells):
-    rate_per_day: Expression = _formula("rate_per_day", NOT_NEGATIVE)
+    rate_per_day: Formula = _formula("rate_per_day", NOT_NEGATIVE)
 
 
 @attrs.frozen(kw_only=True)
@@ -156,11 +161,11 @@ class Division(Rated):
     _naming = ("cells", "replace", "daughter")
     _modifiers = ("scale", "bias")
 
-    into: Expression | None = _formula("into", default=None)
+    into: Formula = _formula("into", default=None)
     replace: tuple[str, ...] = _types(())
     push_mm: float = attrs.field(default=0.0, validator=attrs.validators.ge(0))
     daughter: str | None = None
-    daughter_probability: Expression = _formula("daughter_probability", CHANCE, 1)
+    daughter_probability: Formula = _formula("daughter_probability", CHANCE, 1)
 
 
 @attrs.frozen(kw_only=True)
@@ -190,16 +195,16 @@ class Movement(OfCells):
     _naming = ("cells", "towards", "swap")
     _modifiers = ("scale", "bias")
 
-    rate_per_day: Expression | None = _formula("rate_per_day", NOT_NEGATIVE, None)
-    diffusivity_um2_per_day: Expression | None = _formula("diffusivity_um2_per_day", NOT_NEGATIVE, None)
+    rate_per_day: Formula = _formula("rate_per_day", NOT_NEGATIVE, None)
+    diffusivity_um2_per_day: Formula = _formula("diffusivity_um2_per_day", NOT_NEGATIVE, None)
     towards: Mapping[str, float] = attrs.Factory(dict)
-    into: Expression | None = _formula("into", default=None)
+    into: Formula = _formula("into", default=None)
     swap: tuple[str, ...] = _types(())
 
     def __attrs_post_init__(self) -> None:
         super().__attrs_post_init__()
         if (self.diffusivity_um2_per_day is None) == (self.rate_per_day is None):
-            raise ValueError("give one of diffusivity_um2_per_day and rate_per_day")
+            raise FaultyAction("give one of diffusivity_um2_per_day and rate_per_day")
 
 
 @attrs.frozen(kw_only=True)
@@ -229,7 +234,7 @@ class Killing(Rated):
     targets: tuple[str, ...] = _types()
     to: str | None = None
     killer_to: str | None = None
-    spent_probability: Expression = _formula("spent_probability", CHANCE, 1)
+    spent_probability: Formula = _formula("spent_probability", CHANCE, 1)
 
 
 @attrs.frozen(kw_only=True)
@@ -257,7 +262,7 @@ class Entry(Proposed):
     _naming = ("type", "beside")
 
     type: str
-    rate_per_day: Expression = _formula("rate_per_day", NOT_NEGATIVE)
+    rate_per_day: Formula = _formula("rate_per_day", NOT_NEGATIVE)
     at: str = attrs.field(default="boundary", validator=attrs.validators.in_(("boundary", "anywhere")))
     beside: str | None = None
 
@@ -284,7 +289,7 @@ class Mutation(OfCells):
 
     _naming = ("cells",)
 
-    probability: Expression = _formula("probability", CHANCE)
+    probability: Formula = _formula("probability", CHANCE)
     effect: Callable[[World, Array], None] = attrs.field(repr=False)
 
 
@@ -334,8 +339,8 @@ class Latch(Action):
     _naming = ("field",)
 
     field: str = attrs.field(kw_only=False)
-    on_when: Expression = _formula("on_when")
-    off_when: Expression = _formula("off_when")
+    on_when: Formula = _formula("on_when")
+    off_when: Formula = _formula("off_when")
 
 
 @attrs.frozen(kw_only=True)
@@ -373,15 +378,15 @@ class Substance(Action):
     _naming = ("field", "uptake_per_day", "secretion_per_day")
 
     field: str = attrs.field(kw_only=False)
-    diffusivity_um2_per_s: Expression = _formula("diffusivity_um2_per_s", NOT_NEGATIVE)
-    initial: Expression | None = _formula("initial", NOT_NEGATIVE, None)
+    diffusivity_um2_per_s: Formula = _formula("diffusivity_um2_per_s", NOT_NEGATIVE)
+    initial: Formula = _formula("initial", NOT_NEGATIVE, None)
     steady: bool = False
-    decay_per_day: Expression = _formula("decay_per_day", NOT_NEGATIVE, 0)
-    source_per_day: Expression = _formula("source_per_day", NOT_NEGATIVE, 0)
-    uptake_per_day: Mapping[str, Expression] = _formula("uptake_per_day", NOT_NEGATIVE, {})
-    secretion_per_day: Mapping[str, Expression] = _formula("secretion_per_day", NOT_NEGATIVE, {})
-    boundary: Expression | Mapping[str, Expression] | None = _formula("boundary", NOT_NEGATIVE, None)
-    at_vessels: Expression | None = _formula("at_vessels", NOT_NEGATIVE, None)
+    decay_per_day: Formula = _formula("decay_per_day", NOT_NEGATIVE, 0)
+    source_per_day: Formula = _formula("source_per_day", NOT_NEGATIVE, 0)
+    uptake_per_day: Formula = _formula("uptake_per_day", NOT_NEGATIVE, {})
+    secretion_per_day: Formula = _formula("secretion_per_day", NOT_NEGATIVE, {})
+    boundary: Formula = _formula("boundary", NOT_NEGATIVE, None)
+    at_vessels: Formula = _formula("at_vessels", NOT_NEGATIVE, None)
     dose_days: tuple[float, ...] = attrs.field(default=(), converter=tuple)
     half_life_days: float | None = attrs.field(
         default=None, validator=attrs.validators.optional(attrs.validators.gt(0))
@@ -390,10 +395,10 @@ class Substance(Action):
     def __attrs_post_init__(self) -> None:
         is_supplied = bool(self.boundary) or self.at_vessels is not None
         for face in set(self.boundary) - set(FACES) if isinstance(self.boundary, Mapping) else ():
-            raise ValueError(f"boundary has no face '{face}'; they are {', '.join(FACES)}")
+            raise FaultyAction(f"boundary has no face '{face}'; they are {', '.join(FACES)}")
         if bool(self.dose_days) != (self.half_life_days is not None):
-            raise ValueError("dose_days and half_life_days go together")
+            raise FaultyAction("dose_days and half_life_days go together")
         if self.dose_days and not is_supplied:
-            raise ValueError("a dose has no way in; set boundary or at_vessels")
+            raise FaultyAction("a dose has no way in; set boundary or at_vessels")
         if self.diffusivity_um2_per_s.constant == 0 and (self.steady or is_supplied):
-            raise ValueError("with no diffusivity it cannot be steady, or come from the boundary or vessels")
+            raise FaultyAction("with no diffusivity it cannot be steady, or come from the boundary or vessels")

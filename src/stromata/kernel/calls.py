@@ -164,7 +164,7 @@ class Calls:
         """They are the running rule's."""
         if count and self._running and not self._state.setting_up:
             counts, table = self._state.event_counts, self._running.table
-            counts[table] = counts.get(table, 0) + int(count)
+            counts[table] = counts.get(table, 0) + count
 
     def announce(
         self, change: str, cells: Array, targets: Array, cause: str, listeners: Listeners | None = None, **details: Any

@@ -50,7 +50,7 @@ class Events:
         if "after_convert" in self._calls.reactions:
             cells = distinct(cells[codes[cells] != code])
             before = self._record(cells)
-        self._calls.count_events(np.count_nonzero(codes[cells] != code))
+        self._calls.count_events(int(np.count_nonzero(codes[cells] != code)))
         if not self._all_erase and self._erases[code]:
             self._erase(cells[~self._erases[codes[cells]]])
         self._state.set_codes(cells, code)

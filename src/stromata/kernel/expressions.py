@@ -1,5 +1,6 @@
 """A number or a formula, as components see it."""
 
+import threading
 from collections.abc import Mapping
 
 import attrs
@@ -16,6 +17,7 @@ from stromata.support.arrays import Array
 from stromata.support.errors import InputError
 
 MOST_LINKED = 1000
+_evaluating = threading.Lock()
 
 
 @attrs.frozen
@@ -120,9 +122,10 @@ def scope_of(expression: Expression, state: State, sites: Array) -> Scope:
 
 
 def unchecked(expression: Expression, state: State, sites: Array, day: float) -> Array:
-    scope, values = scope_of(expression, state, sites), np.empty(len(sites))
-    scope.moment["day"] = day
-    values_at(scope, 0, sites, values)
+    with _evaluating:  # A plugin may ask from several threads, and a scope has one set of registers.
+        scope, values = scope_of(expression, state, sites), np.empty(len(sites))
+        scope.moment["day"] = day
+        values_at(scope, 0, sites, values)
     return values
 
 

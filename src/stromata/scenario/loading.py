@@ -7,6 +7,7 @@ from typing import Any
 
 import attrs
 
+from stromata.kernel.actions import FaultyAction
 from stromata.kernel.components import Part
 from stromata.kernel.declarations import Declaration
 from stromata.kernel.model import Model
@@ -237,6 +238,9 @@ class _Loader(Checker):
                 object.__setattr__(component, name, value)
         try:
             declared = with_actions(declarations_of(component), component)
+        except FaultyAction as error:
+            self.fault(table.source, key, error)
+            return None
         except Exception as error:
             self.fault(table.source, key, f"'{entry.name}' of plugin '{entry.plugin.name}': {explain(error)}")
             return None

@@ -71,8 +71,7 @@ class FiniteVolumes:
         by_faces, stated = np.bincount(rows, conductances, len(self.sites))[rows], contact[self.sites[rows]]
         conductances = np.where(stated > 0, conductances * stated / by_faces, conductances)
         thin = self.sites[is_vessel[self.sites] & ~np.isin(self.sites, self.sites[rows])]
-        parts = zip((rows, held, conductances), (self.rows[thin], thin, contact[thin]), strict=True)
-        return Inlet(*map(np.concatenate, parts))
+        return Inlet(np.append(rows, self.rows[thin]), np.append(held, thin), np.append(conductances, contact[thin]))
 
     def _links_to(self, is_target: Array) -> tuple[Array, Array, Array]:
         lattice = self._lattice
@@ -134,6 +133,16 @@ class FiniteVolumes:
         if self.is_closed and (total := np.einsum("i,i", sink, guess)) > 0 and (due := gain.sum()) > 0:
             guess *= due / total  # What the solver left must not add or take any.
         return guess
+
+    def share_left(self, error: Array, days: float) -> float:
+        """Bound the share of an error's peak that is left when it has diffused so long, and its mean till then."""
+        peak = np.abs(own := error[self.sites]).max(initial=0)
+        if not (self._fastest and peak):
+            return 1.0
+        lifted = 1 + own / peak  # The solver is for concentrations, which are never negative.
+        held, level = [np.ones(1)] * len(self.inlets), np.ones(len(own))
+        smoothed = self.solve(level / days, lifted / days, held, level, Accuracy(np.inf, 0.2))
+        return float(np.abs(smoothed - 1).max())
 
 
 def faces_of(lattice: Lattice, sites: Array) -> tuple[Array, Array, Array]:

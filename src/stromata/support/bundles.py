@@ -3,7 +3,7 @@
 numba passes a tuple of arrays by value, at seven words each. In a loop of small functions that is most of the work.
 """
 
-from typing import Any
+from typing import Any, NoReturn
 
 import numba
 import numpy as np
@@ -51,6 +51,9 @@ class Bundle:
         vars(self).update(_table=table, _address=table.ctypes.data, _rows=dict(zip(self._members, table, strict=True)))
         for name, member in self._members.items():
             setattr(self, name, np.zeros((0,) * member.axes, member.dtype))
+
+    def __reduce__(self) -> NoReturn:
+        raise TypeError("it holds the addresses of a run's arrays, and so cannot be copied; use stromata.branch")
 
     def __setattr__(self, name: str, array: Array) -> None:
         if vars(self).get(name) is array:

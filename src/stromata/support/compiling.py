@@ -9,6 +9,7 @@ from types import CodeType, ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from llvmlite import ir
 from numba.core import caching, cgutils, event
 from numba.core.runtime import rtsys
@@ -23,6 +24,8 @@ LOOK_AHEAD = 8
 # of a short run, and the loops in these packages need none of it.
 OWN_PACKAGES = ("stromata", "stromata_default", "stromata_extra")
 FIXED_MODULES = ("numpy", "math")
+# numba compiles a function again for each kind of integer that it is given, and its own `int` keeps the kind.
+signed = cast(Callable[[Any], int], np.int64)
 
 
 def compiled(function: Function) -> Function:

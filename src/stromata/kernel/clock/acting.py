@@ -10,7 +10,7 @@ from stromata.kernel.clock.rates import checked_value, multiplier
 from stromata.kernel.clock.targets import NO_ROOM, diffusion_step, exit_path, free_gate, open_neighbour, push_path
 from stromata.kernel.occupancy import EMPTY
 from stromata.support.bundles import at_address
-from stromata.support.compiling import compiled_callee, compiled_in_place
+from stromata.support.compiling import compiled_callee, compiled_in_place, signed
 
 
 @compiled_callee
@@ -85,7 +85,7 @@ def _divide(tissue: Tissue, index: int, length: int) -> None:
     if tissue.codes[end] != EMPTY:
         note(tissue, to.REPLACED, index, end, end)
         convert(tissue, end, EMPTY)
-    create(tissue, end, np.int64(tissue.codes[mother]), mother)
+    create(tissue, end, signed(tissue.codes[mother]), mother)
     for place in range(length - 1, 1, -1):
         exchange(tissue, path[place], path[place - 1])
         erase_under(tissue, path[place])
@@ -145,5 +145,5 @@ def _follow_up(tissue: Tissue, length: int) -> None:
         if tissue.status.is_modified:
             mark(tissue, site)
             for entry in range(tissue.starts[site], tissue.stops[site]):
-                mark(tissue, np.int64(tissue.neighbours[entry]))
+                mark(tissue, signed(tissue.neighbours[entry]))
         watch(tissue, site)

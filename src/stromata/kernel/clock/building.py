@@ -27,6 +27,7 @@ KINDS: dict[type, int] = {
     **{actions.Removal: to.REMOVE, actions.Killing: to.KILL, actions.Entry: to.ENTER},
     **{actions.Mutation: to.MUTATE, actions.Latch: to.LATCH},
 }
+KEPT_FIELDS = {to.COUNT_DAYS: ("cell", "float64"), to.COUNT_DIVISIONS: ("cell", "int64"), to.LATCH: ("world", "bool")}
 UM2_PER_MM2 = 1000**2
 Declared = tuple[Part, Any]
 
@@ -94,7 +95,7 @@ class Built:
             rule["needs_room"] = not (rule["reach"] or (self.tissue.enters[index] & state.occupancy.bulk).any())
         elif kind == to.KILL:
             self.tissue.enters[index] = state.selection(action.targets)
-        elif kind in (to.COUNT_DAYS, to.COUNT_DIVISIONS, to.LATCH):
+        elif kind in KEPT_FIELDS:
             rule["field"] = self._kept_field(action.field, kind).ctypes.data
         rule["collapses"], rule["diffuses"] = bool(given("collapse")), given("diffusivity_um2_per_day") is not None
         if kind == to.LATCH:
@@ -105,13 +106,9 @@ class Built:
             self._add_rate(index, action, given("rate_per_day", "diffusivity_um2_per_day"), given("towards") or {})
 
     def _kept_field(self, name: str, kind: int) -> Array:
-        on, dtype = {to.COUNT_DAYS: ("cell", "float64"), to.COUNT_DIVISIONS: ("cell", "int64")}.get(
-            kind, ("world", "bool")
-        )
-        if name not in self._state.fields or (self._state.fields[name].on, self._state.arrays[name].dtype) != (
-            on,
-            dtype,
-        ):
+        on, dtype = KEPT_FIELDS[kind]
+        field = self._state.fields.get(name)
+        if field is None or field.on != on or self._state.arrays[name].dtype.name != dtype:
             raise ValueError(f'it needs Field("{name}", on="{on}", dtype="{dtype}")')
         return self._state.arrays[name]
 

@@ -7,7 +7,7 @@ from stromata.kernel.formulas.machine import read_column
 from stromata.kernel.occupancy import BLOCK_SITES, EMPTY
 from stromata.space.vacancies import add_free
 from stromata.support.bundles import at_address
-from stromata.support.compiling import compiled_callee, compiled_in_place
+from stromata.support.compiling import compiled_callee, compiled_in_place, signed
 
 
 @compiled_in_place
@@ -32,12 +32,12 @@ def delist(tissue: Tissue, site: int, code: int) -> None:
 
 @compiled_callee
 def _set_code(tissue: Tissue, site: int, new: int) -> None:
-    old = np.int64(tissue.codes[site])
+    old = signed(tissue.codes[site])
     tissue.codes[site] = new
     tissue.counts[old] -= 1
     tissue.counts[new] += 1
     tissue.reached[np.uint64(site) // np.uint64(BLOCK_SITES)] = True
-    gain = np.int64(tissue.bulk[new]) - np.int64(tissue.bulk[old])
+    gain = signed(tissue.bulk[new]) - signed(tissue.bulk[old])
     if gain:
         for entry in range(tissue.starts[site], tissue.stops[site]):
             neighbour = np.uint32(tissue.neighbours[np.uint64(entry)])
@@ -99,7 +99,7 @@ def create(tissue: Tissue, site: int, code: int, mother: int) -> None:
 @compiled_callee
 def convert(tissue: Tissue, site: int, code: int) -> None:
     """To the code of an empty site, it removes the cell."""
-    old = np.int64(tissue.codes[site])
+    old = signed(tissue.codes[site])
     _shift_ages(tissue, site, 1)
     delist(tissue, site, old)
     _set_code(tissue, site, code)
@@ -116,7 +116,7 @@ def convert(tissue: Tissue, site: int, code: int) -> None:
 @compiled_callee
 def exchange(tissue: Tissue, site: int, other: int) -> None:
     """Swap all that is on two sites, of which the second may be empty."""
-    first, second = np.int64(tissue.codes[site]), np.int64(tissue.codes[other])
+    first, second = signed(tissue.codes[site]), signed(tissue.codes[other])
     _set_code(tissue, site, second)
     _set_code(tissue, other, first)
     place = tissue.places[site]

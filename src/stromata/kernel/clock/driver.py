@@ -9,7 +9,7 @@ from stromata.kernel.calls import Calls, Listeners, errors_of
 from stromata.kernel.clock import layout as to
 from stromata.kernel.clock import loop
 from stromata.kernel.clock.building import Built, Declared, in_loop_order
-from stromata.kernel.clock.planning import flip_latches
+from stromata.kernel.clock.planning import flip_latches, plan
 from stromata.kernel.clock.telling import Teller
 from stromata.kernel.expressions import check_values
 from stromata.kernel.formulas.linking import point_at
@@ -19,7 +19,7 @@ from stromata.kernel.streams import digest
 from stromata.kernel.world import World
 from stromata.space.board import mass_centres
 from stromata.space.vacancies import count_free
-from stromata.support.arrays import Array, distinct
+from stromata.support.arrays import distinct
 from stromata.support.errors import InputError
 
 NO_SITES = np.zeros(0, np.int64)
@@ -75,6 +75,8 @@ class Clock:
         status["draws"] = digest(state.seed, "clock", state.step) % 2**64
         status["tell_by"], status["bulk_changes_left"] = np.inf, 0
         point_at(tissue, state, NO_SITES)
+        if state.day.is_integer():
+            self._teller.forget_answers()
         self._find_gates()
         self._list_cells()
 
@@ -83,9 +85,9 @@ class Clock:
         status, moment, next_asking = self._status, self._tissue.moment, -np.inf
         status["horizon"], status["length"], status["must_bound"] = end, np.inf, True
         while (day := float(moment["day"])) < end or status["pending"] != to.NONE:
-            if len(self._teller.modified) and day >= next_asking:
+            if self._teller.modified and day >= next_asking:
                 next_asking = self._ask_about_all(day)
-            status["end"] = min(end, next_asking) if len(self._teller.modified) else end
+            status["end"] = min(end, next_asking) if self._teller.modified else end
             reason = loop.advance(self._tissue)
             self._state.changed_in_place()
             self._raise_any_fault()
@@ -95,7 +97,7 @@ class Clock:
             elif reason == to.NEEDS_MASSES:
                 self._find_masses()
             if status["marked"] and (reason != to.PAUSED or moment["day"] >= end):
-                self._tell()
+                self._give_python_a_turn()
 
     def finish(self) -> None:
         state, rules = self._state, self._tissue.rules
@@ -153,30 +155,29 @@ class Clock:
 
     def _ask_about_all(self, day: float) -> float:
         """Return the next time to do so. It lies on a grid that has every hour, however fine it is."""
-        self._age()
-        self._teller.ask_modifiers(None)
-        self._status["must_bound"] = True
-        loop.plan(self._tissue)
+        self._give_python_a_turn(ask_about_all=True)
+        plan(self._tissue)
         fastest = min(self._fastest(self._teller.modified), MOST_OFFERS_A_CELL_AND_DAY)
         in_a_day = ASKINGS * 2 ** math.ceil(math.log2(max(fastest, 1)))
         return (math.floor(day * in_a_day + 1e-3) + 1) / in_a_day
 
-    def _fastest(self, rules: Array | slice) -> float:
+    def _fastest(self, rules: list[int] | slice) -> float:
         return float(self._tissue.rules["bound"][rules].max(initial=0))
 
-    def _tell(self) -> None:
+    def _give_python_a_turn(self, *, ask_about_all: bool = False) -> None:
         state, tissue = self._state, self._tissue
         self._age()
         state.journal = journal = Journal(self.fields_read)
         try:
-            marked = self._teller.tell()
+            sites = distinct(np.concatenate([self._teller.tell(), *journal.sites]))
+            if journal.has_cells and self._teller.modified:
+                sites = distinct(np.concatenate([sites, state.lattice.neighbours(sites)[1]]))
+            self._teller.ask_modifiers(None if ask_about_all or journal.is_everywhere else sites)
         finally:
             state.journal = None
         point_at(tissue, state, NO_SITES)
-        sites = distinct(np.concatenate([marked, *journal.sites])) if journal.sites else marked
-        self._teller.ask_modifiers(None if journal.is_everywhere else sites)
-        loop.take_in(tissue, sites)
-        if journal.is_everywhere:
+        loop.take_in(tissue, np.concatenate([sites, *journal.sites]))
+        if ask_about_all or journal.is_everywhere:
             self._status["must_bound"] = True
         if journal.has_cells:
             self._status["bulk_changes_left"] = 0

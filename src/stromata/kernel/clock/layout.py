@@ -1,11 +1,13 @@
 """The arrays that the compiled loop works on, and its random numbers."""
 
+from typing import Any
+
 import numpy as np
 
 from stromata.kernel.formulas.machine import Scope
 from stromata.support.arrays import Array
 from stromata.support.bundles import holds
-from stromata.support.compiling import compiled_in_place
+from stromata.support.compiling import compiled_in_place, signed
 
 # The kinds of rule. Those up to ENTER are offered at a rate, and the others follow from what those do.
 DIVIDE, WALK, CONVERT, REMOVE, KILL, ENTER, COUNT_DIVISIONS, MUTATE, COUNT_DAYS, LATCH = range(10)
@@ -60,7 +62,7 @@ STATUS = _record(
 class Tissue(Scope):
     """A `Scope`, with the rules and all that they change. An array that no rule needs is left empty."""
 
-    status: Array = holds(STATUS, 0)
+    status: Any = holds(STATUS, 0)
     rules: Array = holds(RULE)
     # By rule and code: whether the rule applies to it, and whether the rule can enter or kill it.
     applies: Array = holds(np.bool_, 2)
@@ -114,7 +116,7 @@ def mixed(counter: np.uint64) -> float:
     """Return a uniform number between 0 and 1, and neither of them."""
     bits = (counter ^ (counter >> np.uint64(30))) * FIRST_MIX
     bits = (bits ^ (bits >> np.uint64(27))) * SECOND_MIX
-    return (np.int64((bits ^ (bits >> np.uint64(31))) >> np.uint64(12)) + 0.5) / 2**52
+    return (signed((bits ^ (bits >> np.uint64(31))) >> np.uint64(12)) + 0.5) / 2**52
 
 
 @compiled_in_place

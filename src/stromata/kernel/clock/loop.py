@@ -10,7 +10,7 @@ from stromata.kernel.clock.planning import check_counts, plan, watch
 from stromata.kernel.occupancy import BLOCK_SITES, EMPTY
 from stromata.space.vacancies import recount
 from stromata.support.arrays import Array
-from stromata.support.compiling import compiled_callee, compiled_in_place, prefetch
+from stromata.support.compiling import compiled_callee, compiled_in_place, prefetch, signed
 
 # Python gets a turn after this much work, to see to an interrupt or to a rate that is too high.
 WORK_BETWEEN_PAUSES = 1 << 20
@@ -97,7 +97,7 @@ def _offer(tissue: Tissue, stop: float) -> int:
             if rule.needs_room and tissue.contacts[site] == tissue.degrees[site]:
                 continue
         moment.day = min(start - np.log(product) / status.total_rate, stop)
-        reason = act(tissue, channel.rule, np.int64(site), rule.bound)
+        reason = act(tissue, channel.rule, signed(site), rule.bound)
         is_outdated = status.must_share | status.must_plan | status.must_bound | status.needs_room
         if reason != to.GOING or is_outdated or status.fault != NONE or status.tell_by != tell_by:
             break
@@ -113,7 +113,7 @@ def _offer(tissue: Tissue, stop: float) -> int:
 @compiled_in_place
 def _draw_offers(tissue: Tissue, count: int) -> None:
     """In random order most of an event is spent waiting for memory, so what each will read is fetched now."""
-    draws, total, likely = tissue.status.draws, tissue.status.total_rate, 0
+    draws, total = tissue.status.draws, tissue.status.total_rate
     for number in range(count):
         offer, draw = tissue.offers[number], mixed(draws + STRIDE)
         draws += STRIDE + STRIDE
@@ -123,20 +123,37 @@ def _draw_offers(tissue: Tissue, count: int) -> None:
         channel = tissue.channels[choice]
         place = int(min((draw * total - channel.start) * channel.places_per_draw, tissue.lanes[channel.code].offered))
         offer.channel, offer.place, offer.wait = choice, tissue.lanes[channel.code].first + place, mixed(draws)
-        prefetch(tissue.members, np.int64(offer.place))
+        prefetch(tissue.members, signed(offer.place))
     tissue.status.draws = draws
-    if count < to.MOST_OFFERS_AT_ONCE or not len(tissue.degrees):
-        return
-    for number in range(count):
-        site = tissue.members[tissue.offers[number].place]
-        tissue.offers[np.uint64(likely)].site = site
+    if count == to.MOST_OFFERS_AT_ONCE and len(tissue.degrees):
+        _fetch_early(tissue)
+
+
+@compiled_in_place
+def _fetch_early(tissue: Tissue) -> None:
+    """Each pass finds what the next will read: the cells with room, their neighbours, and a likely target's."""
+    offers, likely = tissue.offers, 0
+    for offer in offers:
+        offers[np.uint64(likely)].site = site = tissue.members[offer.place]
         likely += tissue.contacts[site] != tissue.degrees[site]
     for number in range(likely):
-        site = tissue.offers[number].site
-        prefetch(tissue.neighbours, tissue.starts[site])
-        prefetch(tissue.places, np.int64(site))
-        prefetch(tissue.codes, np.int64(site))
-        prefetch(tissue.inside, np.int64(site))
+        _fetch_site(tissue, offers[number].site)
+    for number in range(likely):
+        target = site = offers[number].site
+        for entry in range(tissue.starts[site], tissue.stops[site]):
+            neighbour = np.uint32(tissue.neighbours[np.uint64(entry)])
+            target = neighbour if tissue.codes[neighbour] == EMPTY else target
+        offers[number].site = target
+    for number in range(likely):
+        _fetch_site(tissue, offers[number].site)
+
+
+@compiled_in_place
+def _fetch_site(tissue: Tissue, site: np.uint32) -> None:
+    prefetch(tissue.neighbours, tissue.starts[site])
+    prefetch(tissue.neighbours, tissue.stops[site])
+    prefetch(tissue.places, signed(site))
+    prefetch(tissue.inside, signed(site))
 
 
 @compiled_callee
@@ -159,13 +176,13 @@ def list_cells(tissue: Tissue) -> None:
 def take_in(tissue: Tissue, sites: Array) -> None:
     """Catch up with what Python has changed at these sites."""
     for site in sites:
-        place, listed = tissue.places[site], np.int64(EMPTY)
+        place, listed = tissue.places[site], signed(EMPTY)
         for code in range(len(tissue.lanes)):
             if 0 <= place - tissue.lanes[code].first < tissue.lanes[code].count and tissue.members[place] == site:
                 listed = code
         if listed != tissue.codes[site] and not tissue.status.needs_room:
             delist(tissue, site, listed)
-            enlist(tissue, site, np.int64(tissue.codes[site]))
+            enlist(tissue, site, signed(tissue.codes[site]))
         if len(tissue.vacancies):
             recount(tissue.vacancies, tissue.codes, tissue.inside, site)
         if tissue.status.is_watching:

@@ -8,7 +8,7 @@ from stromata.kernel.formulas.machine import count_cells
 from stromata.kernel.formulas.spans import ANYWHERE, count_margin, span_at
 from stromata.kernel.occupancy import EMPTY
 from stromata.support.bundles import at_address
-from stromata.support.compiling import compiled_callee, compiled_in_place
+from stromata.support.compiling import compiled_callee, compiled_in_place, signed
 
 # In days. A jump in a formula is located this closely.
 SHORTEST_WINDOW = 1e-9
@@ -97,7 +97,7 @@ def _highest_rates(tissue: Tissue, index: int) -> tuple[float, float]:
             if code == EMPTY:
                 site = at_address(rule.gate_sites, np.int64)[number]
             else:
-                site = np.int64(tissue.members[tissue.lanes[code].first + number])
+                site = signed(tissue.members[tissue.lanes[code].first + number])
             if tissue.codes[site] == code:
                 now, later = _rates(tissue, index, site)
                 present, top = max(present, now), max(top, later)
@@ -122,7 +122,7 @@ def watch(tissue: Tissue, site: int) -> None:
     """Look for a rate above its bound, on and beside a site that has changed."""
     around = tissue.stops[site] - tissue.starts[site] if tissue.status.looks_around else 0
     for number in range(-1, around):
-        near = np.int64(tissue.neighbours[tissue.starts[site] + number]) if number >= 0 else site
+        near = signed(tissue.neighbours[tissue.starts[site] + number]) if number >= 0 else site
         for index in range(len(tissue.rules)):
             rule = tissue.rules[index]
             if rule.is_watched and (number < 0 or rule.looks_around) and tissue.applies[index, tissue.codes[near]]:

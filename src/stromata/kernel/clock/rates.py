@@ -5,7 +5,7 @@ import numpy as np
 from stromata.kernel.clock.layout import NONE, Tissue
 from stromata.kernel.formulas.machine import read_column, value_at
 from stromata.support.bundles import at_address
-from stromata.support.compiling import compiled_callee, compiled_in_place
+from stromata.support.compiling import compiled_callee, compiled_in_place, signed
 
 # exp of anything larger would overflow in a sum.
 MOST_EXPONENT = 500.0
@@ -36,7 +36,7 @@ def weigh_neighbours(tissue: Tissue, index: int, site: int) -> float:
     here = _lure(tissue, index, site)
     for entry in range(first, tissue.stops[site]):
         weight = np.float64(tissue.jump_rates[entry]) if rule.diffuses else 1.0
-        rise = _lure(tissue, index, np.int64(tissue.neighbours[entry])) - here
+        rise = _lure(tissue, index, signed(tissue.neighbours[entry])) - here
         if rise != 0 and rule.diffuses:
             # Scharfetter and Gummel's weight gives both the drift and Boltzmann's distribution, on any slope.
             weight *= -rise / np.expm1(min(-rise, MOST_EXPONENT))

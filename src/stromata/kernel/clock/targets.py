@@ -7,7 +7,7 @@ from stromata.kernel.clock.rates import checked_value, weigh_neighbours
 from stromata.kernel.occupancy import EMPTY
 from stromata.space.shoving import climb_once, next_on_ray, trace_chain
 from stromata.support.bundles import at_address
-from stromata.support.compiling import compiled_callee, compiled_in_place
+from stromata.support.compiling import compiled_callee, compiled_in_place, signed
 
 NO_ROOM = -2
 # Random tries for a free gate, before all of them are looked at.
@@ -38,7 +38,7 @@ def open_neighbour(tissue: Tissue, index: int, site: int) -> int:
 def _weighted_open_neighbour(tissue: Tissue, index: int, site: int) -> int:
     weigh_neighbours(tissue, index, site)
     for entry in range(tissue.starts[site], tissue.stops[site]):
-        if not _admits(tissue, index, np.int64(tissue.neighbours[entry])):
+        if not _admits(tissue, index, signed(tissue.neighbours[entry])):
             tissue.weights[entry - tissue.starts[site]] = 0.0
     return _by_weight(tissue, site)
 
@@ -64,7 +64,7 @@ def _by_weight(tissue: Tissue, site: int) -> int:
     left = uniform(tissue) * total
     for option in range(count):
         if left >= 0 and tissue.weights[option] > 0:
-            choice, left = np.int64(tissue.neighbours[first + option]), left - tissue.weights[option]
+            choice, left = signed(tissue.neighbours[first + option]), left - tissue.weights[option]
     return choice
 
 

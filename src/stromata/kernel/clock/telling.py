@@ -34,10 +34,11 @@ class Teller:
         self._state, self._calls, self._worlds, self._listeners = state, calls, worlds, listeners
         self._tissue, self._built, self._declared = built.tissue, built, declared
         tissue, rules = built.tissue, built.tissue.rules
-        self.modified = np.flatnonzero(rules["factors"] | rules["biases"])
+        self.modified = np.flatnonzero(rules["factors"] | rules["biases"]).tolist()
+        calls.offered |= {f"{kind}_{action.event}" for _, action in declared for kind in action._modifiers}
         heard = [f"after_{CHANGES[change]}" in listeners for change in sorted(CHANGES)]
         tissue.is_heard = np.array([(rules["kind"] == to.MUTATE).any(), *heard])
-        if tissue.is_heard.any() or len(self.modified):
+        if tissue.is_heard.any() or self.modified:
             room = MOST_NEWS + len(tissue.path) + len(rules) + len(CHANGES)
             tissue.news = np.zeros(room, to.NEWS)
             tissue.before = np.zeros((room, tissue.cell_fields["size"].sum()), np.uint8)
@@ -73,6 +74,12 @@ class Teller:
             record[name] = read_only(raw.view(state.arrays[name].dtype)[:, 0])
         return record
 
+    def forget_answers(self) -> None:
+        """Those left on sites that cells then reach shape the bounds, and a resumed run would not have them."""
+        for (purpose, _), answers in self._built.kept.items():
+            if purpose in ("factors", "biases"):
+                answers[:] = 0
+
     def ask_modifiers(self, sites: Array | None) -> None:
         """Renew the factors and the weights of the cells on these sites, or of all."""
         state, tissue, kept = self._state, self._tissue, self._built.kept
@@ -83,8 +90,10 @@ class Teller:
                 cells = gates[applies[state.codes[gates]]]
             else:
                 cells = state.sites_with(applies) if sites is None else sites[applies[state.codes[sites]]]
-            if rule["biases"] and len(cells):
-                self._renew_weights(index, action.event, cells)
+            # One without room is asked about when a neighbour has changed.
+            choosers = cells[tissue.contacts[cells] != tissue.degrees[cells]] if rule["needs_room"] else cells
+            if rule["biases"] and len(choosers):
+                self._renew_weights(index, action.event, choosers)
             if rule["factors"] and len(cells):
                 with errors_of(part, f"On day {state.day:g}"):
                     rates = evaluate(self._built.formulas[rule["rate"]][1], state, cells, state.day)

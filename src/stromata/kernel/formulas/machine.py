@@ -1,11 +1,13 @@
 """Evaluate linked formulas at a site, in compiled code."""
 
+from typing import Any
+
 import numpy as np
 
 from stromata.kernel.formulas import operations as op
 from stromata.support.arrays import Array
 from stromata.support.bundles import Bundle, at_address, holds
-from stromata.support.compiling import compiled_callee, compiled_in_place
+from stromata.support.compiling import compiled_callee, compiled_in_place, signed
 
 # How a field's values are stored.
 DOUBLE, SINGLE, INTEGER, BOOLEAN, HALF = range(5)
@@ -31,7 +33,7 @@ class Scope(Bundle):
     values: Array = holds(np.float64)
     lows: Array = holds(np.float64)
     highs: Array = holds(np.float64)
-    moment: Array = holds(MOMENT, 0)
+    moment: Any = holds(MOMENT, 0)
     codes: Array = holds(np.uint8)
     counts: Array = holds(np.int64)
     starts: Array = holds(np.int64)
@@ -53,7 +55,7 @@ def read_column(scope: Scope, index: int, site: int) -> float:
         return np.float64(at_address(column.address, np.int64)[entry])
     if column.storage == BOOLEAN:
         return np.float64(at_address(column.address, np.uint8)[entry])
-    bits = np.int64(at_address(column.address, np.uint16)[entry])  # A sign, 5 bits of exponent and 10 of fraction.
+    bits = signed(at_address(column.address, np.uint16)[entry])  # A sign, 5 bits of exponent and 10 of fraction.
     exponent, fraction = (bits >> 10) & 31, bits & 1023
     size = ((fraction + 1024) << (exponent - 1) if exponent else fraction) / 2**24
     return -size if bits >> 15 else size
@@ -71,7 +73,7 @@ def count_cells(scope: Scope, census: int) -> int:
 def read_world(scope: Scope, index: int, site: int) -> float:
     step, total = scope.instructions[index], 0.0
     if step.operation <= op.AGE:
-        total = read_column(scope, np.int64(step.a), site)
+        total = read_column(scope, signed(step.a), site)
         if step.operation == op.AGE and scope.censuses[step.b, scope.codes[site]]:
             total += scope.moment.day - scope.moment.aged_on
     elif step.operation == op.DAY:
@@ -96,9 +98,9 @@ def value_at(scope: Scope, formula: int, site: int) -> float:
     for index in range(first, stop):
         step = scope.instructions[index]
         if step.operation <= op.COUNT:
-            values[index] = read_world(scope, np.int64(index), site)
+            values[index] = read_world(scope, signed(index), site)
         else:
-            values[index] = op.apply(np.int64(step.operation), values[step.a], values[step.b], values[step.c])
+            values[index] = op.apply(signed(step.operation), values[step.a], values[step.b], values[step.c])
     return values[stop - 1]
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from stromata.kernel.formulas import operations as op
 from stromata.kernel.formulas.machine import Scope, count_cells, read_world
-from stromata.support.compiling import compiled_callee, compiled_in_place
+from stromata.support.compiling import compiled_callee, compiled_in_place, signed
 
 # In place of a site: whatever any site could have.
 ANYWHERE = -1
@@ -20,9 +20,9 @@ def span_at(scope: Scope, formula: int, site: int) -> Span:
     lows, highs, stop = scope.lows, scope.highs, scope.formulas[formula].stop
     for index in range(scope.formulas[formula].first, stop):
         step = scope.instructions[index]
-        operation, a, b, c = np.int64(step.operation), step.a, step.b, step.c
+        operation, a, b, c = signed(step.operation), step.a, step.b, step.c
         if operation <= op.COUNT:
-            low, high = _span_of_world(scope, np.int64(index), site)
+            low, high = _span_of_world(scope, signed(index), site)
         else:
             low, high = _span(scope, operation, lows[a], highs[a], lows[b], highs[b], lows[c], highs[c])
         lows[index], highs[index] = (low if low == low else -np.inf), (high if high == high else np.inf)

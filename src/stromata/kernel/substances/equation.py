@@ -48,6 +48,10 @@ class Equation:
     def array(self) -> Array:
         return self._state.arrays[self.name]
 
+    @property
+    def is_new(self) -> bool:
+        return self._state.setting_up
+
     def prepare(self) -> None:
         """Take in the cells and the vessels as they now are."""
         state, substance = self._state, self.substance

@@ -19,7 +19,8 @@ from stromata.kernel.expressions import evaluate
 from stromata.kernel.state import State
 from stromata.kernel.substances.course import Course
 from stromata.kernel.substances.equation import Equation
-from stromata.kernel.substances.settling import TOLERANCE, Stage, Unsettled, Values, in_groups, settle
+from stromata.kernel.substances.settling import in_groups, settle
+from stromata.kernel.substances.stage import TOLERANCE, Stage, Unsettled, Values
 from stromata.kernel.substances.timing import MARGIN, stops_between
 from stromata.space.multigrid import Accuracy
 from stromata.support.arrays import Array
@@ -32,6 +33,8 @@ SHARE_OF_CHANGE = 0.02
 LEAST_SHARE = 0.01
 # What cells follow changes by at most twice this share of its peak in a sub-step.
 MOST_DRIFT = 0.02
+# Diffusion soon wipes out an error that is local. Above this share of the tolerance, a solve to see that pays.
+WORTH_SMOOTHING = 0.2
 SAFETY, MOST_GROWTH, MOST_SHRINKING = 0.85, 4.0, 0.1
 SHORTEST_DAYS, MOST_TRIES = 1e-13, 20_000
 TINY = 1e-30
@@ -57,6 +60,7 @@ class Substances:
             moves = any(each.has_time or not each.is_steady or each.reads & upstream for each in group)
             (self._moving if moves else self._still).append(group)
         self._stepped = [each for group in self._moving for each in group]
+        self._has_time = any(each.has_time for each in self._stepped)
 
     def set_up(self, new: Sequence[Equation]) -> None:
         """Give these their first values, each after those that its formula names."""
@@ -92,7 +96,11 @@ class Substances:
         try:
             settle(groups, Stage(day, np.inf, values, accuracy), values)
         except Unsettled as failure:
-            self._give_up(failure.equation, day, "no steady state was found: it may be made faster than it is lost; set steady = false")
+            self._give_up(
+                failure.equation,
+                day,
+                "no steady state was found: it may be made faster than it is lost; set steady = false",
+            )
         self._check(equations, day)
 
     def _prepared(self, equations: Sequence[Equation]) -> Values:
@@ -119,7 +127,7 @@ class Substances:
         course = Course({each.name: each.array for each in self._stepped}, self._followed, start, end)
         if self._stepped:
             values = self._prepared(self._stepped)
-            for each in self._stepped if any(each.has_time for each in self._stepped) else ():
+            for each in self._stepped if self._has_time else ():
                 each.array[:] = np.maximum(values[each.name], TINY)  # A pulse times a substance of 0 would not show.
             stops = stops_between(self._state, self._stepped, start, end)
             self._peaks = self._rough_peaks(values, [start, *stops] if len(stops) > 1 else [])
@@ -146,7 +154,7 @@ class Substances:
             length = whole - done if is_last else self._length
             days = np.clip(first + done + np.array([length / 2, length]), first + MARGIN, last - MARGIN).tolist()
             try:
-                new, means, excess, worst = self._try(values, length, *days)
+                new, means, excess, worst = self._try(values, length, whole - done - length, *days)
             except Unsettled as failure:
                 excess, worst = np.inf, failure.equation
             change = float(np.clip(SAFETY / max(excess, TINY), MOST_SHRINKING, MOST_GROWTH))
@@ -162,8 +170,13 @@ class Substances:
                 self._give_up(worst, first + done, "it changes too quickly to be followed, or grows without limit")
         return values
 
-    def _try(self, start: Values, length: float, halfway: float, day: float) -> tuple[Values, Values, float, Equation]:
-        """Return the values at the end, their means, how many times too long it was, and for which substance."""
+    def _try(
+        self, start: Values, length: float, left: float, halfway: float, day: float
+    ) -> tuple[Values, Values, float, Equation]:
+        """Return the values at the end, their means, how many times too long it was, and for which substance.
+
+        `left` is the time that then remains to the next stop.
+        """
         accuracy = dict.fromkeys(start, Accuracy(STEP_TOLERANCE, SHARE_OF_CHANGE))
         whole = settle(self._moving, Stage(day, length, start, accuracy), start)
         sizes, changes = {}, {}
@@ -172,18 +185,25 @@ class Substances:
             self._peaks[name] = max(self._peaks[name], highest)
             sizes[name] = max(highest, LEAST_SHARE * self._peaks[name]) + TINY
             changes[name] = _largest(values - start[name]) / sizes[name]
-        if max(changes.values()) <= STEP_TOLERANCE and not any(each.has_time for each in self._stepped):
+        if max(changes.values()) <= STEP_TOLERANCE and not self._has_time:
             return whole, {name: (start[name] + whole[name]) / 2 for name in start}, 0.0, self._stepped[0]
         for each in self._stepped:
             if not each.reads:  # These start from the whole step's result, and so may have little to change.
                 accuracy[each.name] = Accuracy(min(STEP_TOLERANCE, SHARE_OF_CHANGE * changes[each.name]), np.inf)
         half = settle(self._moving, Stage(halfway, length / 2, start, accuracy), whole)
+        if not self._has_time and all(
+            _largest(half[name] - whole[name]) <= STEP_TOLERANCE / 2 * sizes[name] for name in start
+        ):
+            return whole, whole, 0.0, self._stepped[0]  # They have come to rest within it.
         halves = settle(self._moving, Stage(day, length / 2, half, accuracy), whole)
         new, means, excesses = {}, {}, []
         for each, name in ((each, each.name) for each in self._stepped):
             error = halves[name] - whole[name]
             self._peaks[name] = max(self._peaks[name], float(half[name].max()))
-            excess = (_largest(error) / sizes[name] / STEP_TOLERANCE) ** 0.5
+            excess = _largest(error) / sizes[name] / STEP_TOLERANCE
+            if excess > WORTH_SMOOTHING and left > length / 2 and not each.is_steady:
+                excess *= each.volumes.share_left(error, left)
+            excess **= 0.5
             if each.is_steady or name in self._followed:
                 excess = max(excess, _largest(halves[name] - half[name]) / (self._peaks[name] + TINY) / MOST_DRIFT)
             new[name], means[name] = _not_negative(each, halves[name] + error), np.maximum(half[name] + error, 0)

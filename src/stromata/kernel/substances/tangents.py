@@ -13,6 +13,7 @@ from stromata.support.arrays import Array
 
 # The spacing of the line's corners, as a share of the highest concentration.
 CORNER_SHARE = 2.0**-14
+MOST_BISECTIONS = 24
 
 
 class Tangents:
@@ -20,7 +21,7 @@ class Tangents:
 
     def __init__(self, equation: Equation, day: float, own: Array, loss: Array, gain: Array) -> None:
         self._equation, self._day, self._own = equation, day, own
-        highest = float(own.max(initial=0))
+        highest = float(equation.array.max())
         self._width = CORNER_SHARE * 2.0 ** math.ceil(math.log2(highest)) if highest > 1e-200 else 1e-200
         net, fall = self._line(own)
         is_defined = np.isfinite(net)  # The next corner may be beyond where a formula is.
@@ -56,7 +57,8 @@ class Tangents:
         if too_far.any():
             near, far = (np.floor(each / self._width) for each in (self._own, solved))
             near, far = near + (way < 0), far + (way > 0)
-            while (is_open := too_far & (np.abs(far - near) > 1)).any():
+            for _ in range(min(int(np.abs(far - near)[too_far].max()).bit_length(), MOST_BISECTIONS)):
+                is_open = too_far & (np.abs(far - near) > 1)
                 middle = np.where(is_open, (near + far) // 2, near)
                 goes_on = surplus(middle * self._width, self._net(middle * self._width)) > 0
                 near, far = np.where(goes_on, middle, near), np.where(is_open & ~goes_on, middle, far)

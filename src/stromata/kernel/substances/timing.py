@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from stromata.kernel.calls import errors_of
 from stromata.kernel.expressions import parts_of, scope_of
 from stromata.kernel.formulas.machine import Scope
 from stromata.kernel.formulas.spans import span_at
@@ -26,8 +27,10 @@ HALF_LIVES = 14
 
 def stops_between(state: State, equations: Sequence[Equation], start: float, end: float) -> list[float]:
     """The last is `end`."""
-    times = [time for each in equations if each.has_time for time in _stops_of(state, each, start, end)]
-    stops = [start]
+    times, stops = [], [start]
+    for each in [each for each in equations if each.has_time]:
+        with errors_of(each.part, f"On day {start:g}"):
+            times += _stops_of(state, each, start, end)
     for time in sorted(times):
         if stops[-1] + 3 * MARGIN < time < end - 3 * MARGIN:
             stops.append(time)

@@ -1,0 +1,90 @@
+"""Solve one equation in one implicit stage, with the other substances held as they are."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from stromata.kernel.calls import errors_of
+from stromata.kernel.substances.equation import Equation
+from stromata.kernel.substances.tangents import Tangents
+from stromata.space.multigrid import Accuracy
+from stromata.support.arrays import Array
+
+# Of a substance's highest concentration: the most error that any site may be estimated to have.
+TOLERANCE = 1e-3
+# In the time that it takes to diffuse a spacing. So long a step reaches the steady state, and yet has a solution
+# in a pocket that nothing feeds or drains.
+FOREVER = 1e11
+# A steady solve has failed if that step is what takes up this share of the source.
+UNSPENT_SHARE = 0.01
+# A wrong tangent is wrong along a whole front, so it moves a site by many times what it would alone.
+DOUBT_SPREAD = 10
+Values = dict[str, Array]
+
+
+class Unsettled(Exception):
+    def __init__(self, equation: Equation) -> None:
+        self.equation = equation
+
+
+class Stage(NamedTuple):
+    """An implicit Euler step of `length` days from `start`, with formulas as on `day`. `accuracy` is by substance."""
+
+    day: float
+    length: float
+    start: Values
+    accuracy: Mapping[str, Accuracy]
+
+
+class Solver:
+    """One equation in one stage.
+
+    After each round, `stiffness` is how many times its losses outweigh its inertia, and `doubt` is how far the next
+    round may move a site whose tangent was wrong.
+    """
+
+    def __init__(self, equation: Equation, stage: Stage) -> None:
+        self._equation, self._stage, self.stiffness, self.doubt = equation, stage, 1.0, 0.0
+
+    def improve(self, values: Array, accuracy: Accuracy | None = None) -> Array:
+        """Solve it with its terms as they are at the state's arrays, which hold these values of its own."""
+        when = f"On day {self._stage.day:g}"
+        with errors_of(self._equation.part, when), np.errstate(all="ignore"), suppress(FloatingPointError):
+            return self._solved(values, accuracy or self._stage.accuracy[self._equation.name])
+        raise Unsettled(self._equation)
+
+    def _solved(self, values: Array, accuracy: Accuracy) -> Array:
+        equation, stage, volumes = self._equation, self._stage, self._equation.volumes
+        own, held, diffusivities = values[volumes.sites], equation.held(stage.day), equation.diffusivities(stage.day)
+        loss, gain = equation.total("loss", stage.day), equation.total("gain", stage.day)
+        _require_finite(*((loss, gain, diffusivities, *held) if equation.reads else ()))
+        has_source = gain.any()
+        if tangents := equation.name in equation.reads and Tangents(equation, stage.day, own, loss, gain):
+            loss, gain = tangents.sink, tangents.gain
+        # A diffusivity that follows the substance itself is 0 ahead of its front, where a harmonic mean would stop it.
+        in_series = equation.name not in equation.substance.diffusivity_um2_per_s.names
+        volumes.set_diffusivity(diffusivities, in_series=in_series)
+        inertia = (volumes.quickest_exchange or 1) / FOREVER if equation.is_steady else 1 / stage.length
+        start = own if equation.is_steady else stage.start[equation.name][volumes.sites]
+        solved = volumes.solve(loss + inertia, gain + inertia * start, held, own.copy(), accuracy)
+        _require_finite(solved)
+        if not (has_source or volumes.is_closed):  # Only the solver's error could take it higher.
+            np.minimum(solved, max(each.max(initial=0) for each in (start, *held)), out=solved)
+        if equation.is_steady and has_source and inertia * (solved - start).max() > UNSPENT_SHARE * np.abs(gain).max():
+            raise FloatingPointError("it is made where it is never lost")
+        if equation.reads:
+            self.stiffness = 1 / TOLERANCE if equation.is_steady else 1 + float(loss.max(initial=0)) / inertia
+        if tangents:
+            solved, wrong_by = tangents.limited(solved, inertia)
+            self.doubt = float(wrong_by.max(initial=0)) / (inertia + volumes.quickest_exchange / DOUBT_SPREAD)
+        better = values.copy()
+        better[volumes.sites] = solved
+        equation.fill_held(better, held, stage.day)
+        return better
+
+
+def _require_finite(*arrays: Array) -> None:
+    if not all(np.isfinite(array.sum()) for array in arrays):
+        raise FloatingPointError("a value is undefined")
