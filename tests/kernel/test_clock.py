@@ -319,6 +319,25 @@ def test_a_rate_that_would_never_let_the_run_end_is_stopped_by_name(settings):
         Simulation(dish(settings)).run()
 
 
+def test_a_few_quick_cells_among_many_slow_ones_each_keep_their_rate():
+    last = after(1, CROWD | death("0.5 + 500 * (x_mm > 0.6) * (0.3 < day < 0.302)"))
+    quick = np.count_nonzero((world := Simulation(dish(CROWD)).world).lattice.positions[world.cells(), 0] > 0.6)
+    assert last["a"] == pytest.approx((8000 - quick) * np.exp(-0.5) + quick * np.exp(-1.5), abs=4 * 44)
+    assert 300 < quick < 2000
+
+
+def test_a_huge_rate_ends_each_life_at_its_age():
+    settings = death("1e7 * (age > 1)") | rules(grow={"use": "divide", "rate_per_day": 1.2, "push_um": 900})
+    world = Simulation(dish(settings | {"rules.age": {"use": "counter", "counts": "days"}})).run(3).world
+    assert 0.98 < world["age", world.cells()].max() < 1 + 1e-5
+
+
+def test_a_switch_that_follows_another_flips_with_it():
+    first = {"rules.z": {"use": "switch", "on_when": "count(a) <= 3000", "off_when": 0}}
+    second = {"rules.off": {"use": "switch", "on_when": "z", "off_when": 0}}
+    assert after(1, CROWD | death("5 * (1 - off)") | first | second)["a"] == 3000
+
+
 def test_a_huge_rate_that_runs_out_of_cells_is_let_run(caplog):
     assert after(1, CROWD | death(1e12))["a"] == 0
     assert "rules.die" not in caplog.text

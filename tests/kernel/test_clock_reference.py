@@ -18,6 +18,7 @@ some_types = st.lists(one_type, min_size=1, max_size=2, unique=True)
 rates = st.sampled_from([
     1.5, "0.7 * neighbours(a, b)", "3 * exp(-neighbours(a))", "8 / (1 + count(a))", "3 * (x_mm > 0)",
     f"4 * (day >= {JUMP_DAY})", f"30 * (day < {JUMP_DAY}) * (count(b) > 2) * (neighbours(c) == 1)",
+    "0.5 + 40 * (neighbours(b) == 0) * (neighbours(a) == 1)",
 ])  # fmt: skip
 barriers = {"into": st.sampled_from(["x_mm < 0.015", "neighbours(b) < 2"])}
 steering = {**barriers, "swap": some_types, "towards": st.sampled_from([{"lure": 60}, {"lure": -150}])}

@@ -127,6 +127,27 @@ def test_uptake_that_stops_at_a_threshold_holds_the_level_there(steady):
     assert world["u", world.cells()].min() == pytest.approx(10, abs=0.15)
 
 
+def test_steady_substances_that_switch_each_other_come_to_rest():
+    """Cells use oxygen while there is sugar, and sugar once they lack oxygen."""
+    oxygen = {"diffusivity_um2_per_s": 1800, "boundary": 38, "steady": True, "uptake_per_day": {"a": "5e4 * (v > 3)"}}
+    sugar = {"diffusivity_um2_per_s": 500, "boundary": 5, "steady": True, "uptake_per_day": {"a": "5e3 * (u < 9)"}}
+    world = world_after(0, {"geometry.size_mm": 0.6, "tumor.cells": 500} | substances(u=oxygen, v=sugar))
+    cells, lattice = world.cells(), world.lattice
+    owners, others = lattice.neighbours(range(len(lattice)))
+    links = lattice.face_areas / np.linalg.norm(lattice.positions[owners] - lattice.positions[others], axis=1)
+    for name, other, keys, rate, is_on in (
+        ("u", "v", oxygen, 5e4, world["v"] - 3),
+        ("v", "u", sugar, 5e3, 9 - world["u"]),
+    ):
+        flows = links * keys["diffusivity_um2_per_s"] * MM2_PER_DAY / lattice.volumes[owners]
+        surplus = np.bincount(owners, flows * (world[name][others] - world[name][owners])) - rate * world[name] * (
+            is_on > 0
+        )
+        clear = cells[np.abs(is_on[cells]) > 0.01 * world[other].max()]
+        assert np.abs(surplus / np.bincount(owners, flows))[clear].max() < 1e-3 * world[name].max()
+        assert 0 < (is_on[cells] > 0).mean() < 1
+
+
 FALLING = {"initial": 1, "decay_per_day": 10}
 FELT = {
     "its level": ("5 * u", 0.5),

@@ -118,7 +118,7 @@ def test_a_forgotten_tumor_type_is_refused():
 
 @pytest.mark.parametrize(("rate", "message"), [("0.1 * (2.5 - day)", "0 or more"), ("sqrt(2 - day) < 0", "not NaN")])
 def test_a_bad_rate_names_its_rule_and_day(rate, message):
-    with pytest.raises(InputError, match=rf"\[rules.die\]: on day (2\.\d+|3), rate_per_day = .*{message}"):
+    with pytest.raises(InputError, match=rf"\[rules.die\]: on day (2\.\d+|3|3\.0\d+), rate_per_day = .*{message}"):
         Simulation(dish(death(rate))).run()
 
 

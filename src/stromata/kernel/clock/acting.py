@@ -49,6 +49,7 @@ def _sites_changed(tissue: Tissue, index: int, site: int, bound: float) -> int:
     if not rule.is_constant:
         rate = checked_value(tissue, rule.rate, site)
         if rate == 0 or uniform(tissue) * bound >= rate * multiplier(tissue, index, site):
+            rule.wasted += 1
             return 0
     if rule.kind <= to.WALK or rule.kind == to.KILL:
         target = diffusion_step(tissue, index, site) if rule.diffuses else open_neighbour(tissue, index, site)

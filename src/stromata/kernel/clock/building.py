@@ -149,8 +149,9 @@ class Built:
     def _add_offers(self) -> None:
         tissue, state = self.tissue, self._state
         rules, codes = np.nonzero(tissue.applies & (tissue.rules["kind"] <= to.ENTER)[:, None])
-        tissue.channels = np.zeros(len(rules), to.CHANNEL)
-        tissue.channels["rule"], tissue.channels["code"] = rules, codes
+        tissue.channels = np.zeros(2 * len(rules), to.CHANNEL)
+        tissue.channels["rule"], tissue.channels["code"] = np.tile(rules, 2), np.tile(codes, 2)
+        tissue.channels["is_front"][: len(rules)] = True
         tissue.lanes, tissue.pulls = np.zeros(len(state.cell_types) + 1, to.LANE), np.array(self._pulls, to.PULL)
         tissue.guide, tissue.offers = np.zeros(to.GUIDE_ENTRIES, np.uint32), np.zeros(to.MOST_OFFERS_AT_ONCE, to.OFFER)
         windowed = tissue.rules[tissue.rules["is_windowed"]]

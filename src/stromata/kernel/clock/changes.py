@@ -21,13 +21,32 @@ def enlist(tissue: Tissue, site: int, code: int) -> None:
 
 
 @compiled_in_place
+def _swap_places(tissue: Tissue, site: int, place: int) -> None:
+    other, own = tissue.members[place], tissue.places[site]
+    tissue.members[own], tissue.places[other] = other, own
+    tissue.members[place], tissue.places[site] = site, place
+
+
+@compiled_in_place
 def delist(tissue: Tissue, site: int, code: int) -> None:
     lane = tissue.lanes[code]
     if lane.room:
+        if tissue.places[site] < lane.first + lane.front:
+            lane.front -= 1
+            _swap_places(tissue, site, lane.first + lane.front)
+            tissue.status.must_share = True
         lane.count -= 1
-        last = tissue.members[lane.first + lane.count]
-        tissue.members[tissue.places[site]], tissue.places[last] = last, tissue.places[site]
+        _swap_places(tissue, site, lane.first + lane.count)
         tissue.status.must_share |= 4 * lane.count < 3 * lane.offered
+
+
+@compiled_in_place
+def bring_to_front(tissue: Tissue, site: int) -> None:
+    lane = tissue.lanes[tissue.codes[site]]
+    if tissue.places[site] >= lane.first + lane.front:
+        _swap_places(tissue, site, lane.first + lane.front)
+        lane.front += 1
+        tissue.status.must_share = True
 
 
 @compiled_callee

@@ -9,6 +9,7 @@ from stromata.kernel.calls import Calls, Listeners, errors_of
 from stromata.kernel.clock import layout as to
 from stromata.kernel.clock import loop
 from stromata.kernel.clock.building import Built, Declared, in_loop_order
+from stromata.kernel.clock.pace import HIGHEST_LASTING_RATE, Pace
 from stromata.kernel.clock.planning import flip_latches, plan
 from stromata.kernel.clock.telling import Teller
 from stromata.kernel.expressions import check_values
@@ -20,7 +21,6 @@ from stromata.kernel.world import World
 from stromata.space.board import mass_centres
 from stromata.space.vacancies import count_free
 from stromata.support.arrays import distinct
-from stromata.support.errors import InputError
 
 NO_SITES = np.zeros(0, np.int64)
 # Modifiers are asked about every cell at least this often in a day, and in the mean wait of the rule that they modify.
@@ -28,10 +28,6 @@ ASKINGS = 48
 # The masses that a collapse moves are found again when this share of the bulk has changed.
 STALE_BULK = 0.1
 LEAST_LANE_ROOM = 1024
-# A run is stopped once its offers are beyond both of these a day, by more than the grace.
-MOST_OFFERS_A_DAY, MOST_OFFERS_A_CELL_AND_DAY = 1e8, 2e4
-GRACE_OFFERS, GRACE_OFFERS_A_CELL = 2e7, 50
-OFFERS_OF_A_PYTHON_TURN = 2000
 
 
 class Clock:
@@ -53,7 +49,7 @@ class Clock:
         self._status, self._kinds = tissue.status, tissue.rules["kind"].tolist()
         self._has_lane = np.isin(np.arange(len(tissue.lanes)), tissue.channels["code"])
         self._has_lane[EMPTY] = False
-        self._arrears = 0.0
+        self._pace = Pace(self._built)
         self.fields_read = {name for _, formula in self._built.formulas for name in formula.names}
         self.fields_read |= {name for _, action in declared for name in getattr(action, "towards", ())}
         if tracks_lineage:
@@ -91,7 +87,7 @@ class Clock:
             reason = loop.advance(self._tissue)
             self._state.changed_in_place()
             self._raise_any_fault()
-            self._check_pace(float(moment["day"]) - day)
+            self._pace.check(float(moment["day"]) - day)
             if reason == to.NEEDS_ROOM:
                 self._list_cells()
             elif reason == to.NEEDS_MASSES:
@@ -157,12 +153,9 @@ class Clock:
         """Return the next time to do so. It lies on a grid that has every hour, however fine it is."""
         self._give_python_a_turn(ask_about_all=True)
         plan(self._tissue)
-        fastest = min(self._fastest(self._teller.modified), MOST_OFFERS_A_CELL_AND_DAY)
+        fastest = min(self._tissue.rules["bound"][self._teller.modified].max(), HIGHEST_LASTING_RATE)
         in_a_day = ASKINGS * 2 ** math.ceil(math.log2(max(fastest, 1)))
         return (math.floor(day * in_a_day + 1e-3) + 1) / in_a_day
-
-    def _fastest(self, rules: list[int] | slice) -> float:
-        return float(self._tissue.rules["bound"][rules].max(initial=0))
 
     def _give_python_a_turn(self, *, ask_about_all: bool = False) -> None:
         state, tissue = self._state, self._tissue
@@ -189,23 +182,3 @@ class Clock:
             (part, formula), day = self._built.formulas[self._status["fault"]], float(self._tissue.moment["day"])
             with errors_of(part, f"On day {day:g}"):
                 check_values(formula, self._status["fault_value"], day)
-
-    def _check_pace(self, days: float) -> None:
-        """A high rate is harmless if it soon runs out of cells, so it is the work done that counts."""
-        status, rules = self._status, self._tissue.rules
-        cells, work = len(self._tissue.codes) - int(self._tissue.counts[EMPTY]), int(status["work"])
-        if self._fastest(slice(None)) > MOST_OFFERS_A_CELL_AND_DAY:
-            work += OFFERS_OF_A_PYTHON_TURN
-        allowed = days * max(MOST_OFFERS_A_DAY, MOST_OFFERS_A_CELL_AND_DAY * cells)
-        self._arrears, status["work"] = max(self._arrears + work - allowed, 0), 0
-        if not self._arrears:
-            rules["work"] = 0
-        elif self._arrears > GRACE_OFFERS + GRACE_OFFERS_A_CELL * cells:
-            index = rules["work"].argmax()
-            part, formula = self._built.formulas[rules["rate"][index]]
-            bound, day = rules["bound"][index], round(float(self._tissue.moment["day"]), 3)
-            cause = f"gives a rate of {bound:.3g} a day" if bound > MOST_OFFERS_A_CELL_AND_DAY else "changes too often"
-            raise InputError(
-                f'[{part.table}]: on day {day:g}, {formula._key} = "{str(formula.source)[:200]}" {cause}, so the run'
-                f" would not end; keep rates below {MOST_OFFERS_A_CELL_AND_DAY:,.0f} a day"
-            )

@@ -29,16 +29,19 @@ def _record(**names_by_type: str) -> np.dtype[np.void]:
 # `factors`, `biases`, `gates`, `gate_sites` and `field` are addresses, or 0. `reach` is that of a push, and
 # `most_jumps` the highest sum of a site's jump rates. The rate `is_windowed` if it reads the time or a count,
 # `is_watched` if `bound` holds only for the cells as they are, and `looks_around` if it depends on a cell's neighbours.
+# If a few cells are far quicker than the rest, only those at the front of their lanes may be above `usual_bound`.
+# `work` counts offers and looks at cells, of which the `wasted` came to nothing for want of a closer bound.
 RULE = _record(
     int64="kind rate into chance to actor_to first_pull last_pull factors biases gates gate_sites gate_count field"
-    " events work",
-    float64="bound reach most_jumps",
+    " events work wasted",
+    float64="bound usual_bound reach most_jumps",
     bool="is_constant is_local is_windowed is_watched looks_around needs_room diffuses collapses",
 )
 # The cells of one type are `members[first : first + count]`. Offers go to `offered` places, of which some are empty.
-LANE = _record(int64="first count room offered")
-# One rule for one type. It gets the offers whose draws lie from `start` to `end`.
-CHANNEL = _record(int64="rule code", float64="start end places_per_draw")
+LANE = _record(int64="first count front room offered")
+# One rule for the front of one lane, or for the rest. It gets the offers whose draws lie from `start` to `end`, and
+# they go to the members from `first` on.
+CHANNEL = _record(int64="rule code first places", float64="bound start end places_per_draw", bool="is_front")
 OFFER = _record(uint32="channel place site", float64="wait")
 # `cleared` is the column of what cells have cleared of the field, or NONE.
 PULL = _record(int64="column cleared", float64="strength")

@@ -59,10 +59,15 @@ def _share(tissue: Tissue) -> None:
         lane.offered = min(lane.count + int(lane.count * SPARE_SHARE), lane.room)
     tissue.lanes[EMPTY].offered = 1
     for channel in tissue.channels:
-        bound = min(tissue.rules[channel.rule].bound, HIGHEST_RATE)
-        channel.start, channel.places_per_draw = total, 1 / bound
-        channel.end = total = total + bound * tissue.lanes[channel.code].offered
-        fastest = max(fastest, bound if channel.code != EMPTY and channel.end > channel.start else 0.0)
+        rule, lane = tissue.rules[channel.rule], tissue.lanes[channel.code]
+        if channel.is_front:
+            channel.bound, channel.first, channel.places = min(rule.bound, HIGHEST_RATE), lane.first, lane.front
+        else:
+            channel.bound = min(rule.usual_bound, HIGHEST_RATE)
+            channel.first, channel.places = lane.first + lane.front, lane.offered - lane.front
+        channel.start, channel.places_per_draw = total, 1 / channel.bound
+        channel.end = total = total + channel.bound * channel.places
+        fastest = max(fastest, channel.bound if channel.code != EMPTY and channel.places else 0.0)
     number = 0
     for entry in range(to.GUIDE_ENTRIES):
         while number + 1 < len(tissue.channels) and tissue.channels[number].end <= total * entry / to.GUIDE_ENTRIES:
@@ -97,7 +102,7 @@ def _offer(tissue: Tissue, stop: float) -> int:
             if rule.needs_room and tissue.contacts[site] == tissue.degrees[site]:
                 continue
         moment.day = min(start - np.log(product) / status.total_rate, stop)
-        reason = act(tissue, channel.rule, signed(site), rule.bound)
+        reason = act(tissue, channel.rule, signed(site), channel.bound)
         is_outdated = status.must_share | status.must_plan | status.must_bound | status.needs_room
         if reason != to.GOING or is_outdated or status.fault != NONE or status.tell_by != tell_by:
             break
@@ -121,8 +126,8 @@ def _draw_offers(tissue: Tissue, count: int) -> None:
         while draw * total >= tissue.channels[choice].end and choice + 1 < len(tissue.channels):
             choice = np.uint32(choice + 1)
         channel = tissue.channels[choice]
-        place = int(min((draw * total - channel.start) * channel.places_per_draw, tissue.lanes[channel.code].offered))
-        offer.channel, offer.place, offer.wait = choice, tissue.lanes[channel.code].first + place, mixed(draws)
+        place = int(min((draw * total - channel.start) * channel.places_per_draw, channel.places - 1))
+        offer.channel, offer.place, offer.wait = choice, channel.first + max(place, 0), mixed(draws)
         prefetch(tissue.members, signed(offer.place))
     tissue.status.draws = draws
     if count == to.MOST_OFFERS_AT_ONCE and len(tissue.degrees):
@@ -160,7 +165,7 @@ def _fetch_site(tissue: Tissue, site: np.uint32) -> None:
 def list_cells(tissue: Tissue) -> None:
     """Fill the lanes in the order of the sites, so that a resumed run has the same."""
     for lane in tissue.lanes:
-        lane.count = 0
+        lane.count = lane.front = 0
     for block in range(len(tissue.reached)):
         if tissue.reached[block]:
             for site in range(block * BLOCK_SITES, min((block + 1) * BLOCK_SITES, len(tissue.codes))):
@@ -185,6 +190,7 @@ def take_in(tissue: Tissue, sites: Array) -> None:
             enlist(tissue, site, signed(tissue.codes[site]))
         if len(tissue.vacancies):
             recount(tissue.vacancies, tissue.codes, tissue.inside, site)
-        if tissue.status.is_watching:
+    if tissue.status.is_watching and not tissue.status.needs_room:
+        for site in sites:
             watch(tissue, site)
     check_counts(tissue)

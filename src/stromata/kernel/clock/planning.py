@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from stromata.kernel.clock.changes import bring_to_front
 from stromata.kernel.clock.layout import ENTER, LATCH, Tissue
 from stromata.kernel.clock.rates import checked_value, multiplier
 from stromata.kernel.formulas.machine import count_cells
@@ -30,6 +31,8 @@ def plan(tissue: Tissue) -> None:
     status.must_bound |= flip_latches(tissue)
     moment.until, moment.leeway = status.horizon, 0.0
     if status.must_bound:
+        for lane in tissue.lanes:
+            lane.front = 0
         status.offers_left = LEAST_OFFERS_A_BOUND + OFFERS_A_BOUND * (len(tissue.codes) - tissue.counts[EMPTY])
         for index in range(len(tissue.rules)):
             if tissue.rules[index].kind <= ENTER and not tissue.rules[index].is_windowed:
@@ -46,7 +49,10 @@ def plan(tissue: Tissue) -> None:
         count = count_cells(tissue, window.census)
         window.low, window.high = count - count_margin(count, moment.leeway), count + count_margin(count, moment.leeway)
     status.is_watching = status.looks_around = False
-    for rule in tissue.rules:
+    for index in range(len(tissue.rules)):
+        rule = tissue.rules[index]
+        if rule.usual_bound < rule.bound and (rule.is_windowed or status.must_bound):
+            _survey(tissue, index, np.inf)
         status.is_watching |= rule.is_watched
         status.looks_around |= rule.is_watched and rule.looks_around
     status.must_bound, status.must_plan, status.must_share = False, False, True
@@ -64,7 +70,7 @@ def _fits(tissue: Tissue, length: float) -> bool:
         rule = tissue.rules[index]
         if rule.is_windowed and (fits or is_last_try):
             fits &= _stays_put(tissue, index) if rule.kind == LATCH else _bound(tissue, index)
-            rule.work += WORK_OF_A_TRY
+            rule.work, rule.wasted = rule.work + WORK_OF_A_TRY, rule.wasted + WORK_OF_A_TRY
             status.work += WORK_OF_A_TRY
     status.window_end = end
     return fits
@@ -72,25 +78,36 @@ def _fits(tissue: Tissue, length: float) -> bool:
 
 @compiled_callee
 def _bound(tissue: Tissue, index: int) -> bool:
+    """Return whether the rates in the window are near enough to those of the present."""
     rule, length = tissue.rules[index], tissue.moment.until - tissue.moment.day
     lowest, highest = span_at(tissue, rule.rate, ANYWHERE)
     ceiling = np.inf if rule.factors else highest * rule.most_jumps if highest else 0.0
-    rule.bound, rule.is_watched = ceiling, False
+    rule.bound, rule.usual_bound, rule.is_watched = ceiling, ceiling, False
     if rule.is_constant or (lowest >= 0 and ceiling * length <= CHEAP_OFFERS):
         return True
-    present, top = _highest_rates(tissue, index)
+    rule.usual_bound = np.inf  # No cell is brought to the front before the window is settled.
+    present, top, usual_top, quick_share, excess = _survey(tissue, index, CHEAP_OFFERS / length)
     if top == np.inf:
-        rule.bound = HEADROOM * present
+        rule.bound = rule.usual_bound = HEADROOM * present
         return False
-    if not 0 <= ceiling <= LOOSEST * top:
-        rule.bound, rule.is_watched = HEADROOM * top, True
-    return top * length <= CHEAP_OFFERS or top <= 2 * present
+    if top * length > LOOSEST * CHEAP_OFFERS and quick_share * LOOSEST < 1 and rule.kind != ENTER:
+        rule.bound, rule.usual_bound, rule.is_watched = HEADROOM * top, HEADROOM * usual_top, True
+    elif 0 <= ceiling <= LOOSEST * top:
+        rule.usual_bound = ceiling
+    else:
+        rule.bound, rule.usual_bound, rule.is_watched = HEADROOM * top, HEADROOM * top, True
+    return excess * length <= CHEAP_OFFERS
 
 
-@compiled_in_place
-def _highest_rates(tissue: Tissue, index: int) -> tuple[float, float]:
-    """Return the highest rate of any of the rule's cells: now, and in the window."""
-    rule, present, top = tissue.rules[index], 0.0, 0.0
+@compiled_callee
+def _survey(tissue: Tissue, index: int, quick: float) -> tuple[float, float, float, float, float]:
+    """Look at each of the rule's cells, and bring those above its `usual_bound` to the front.
+
+    Return the highest rate now, in the window, and there of those that are not `quick`; the share that are; and the
+    mean of what the window has over twice the present.
+    """
+    rule, present, top, usual_top = tissue.rules[index], 0.0, 0.0, 0.0
+    seen, quick_ones, excess = 0, 0, 0.0
     for code in range(len(tissue.lanes)):
         count = tissue.applies[index, code] * (rule.gate_count if code == EMPTY else tissue.lanes[code].count)
         for number in range(count):
@@ -98,14 +115,21 @@ def _highest_rates(tissue: Tissue, index: int) -> tuple[float, float]:
                 site = at_address(rule.gate_sites, np.int64)[number]
             else:
                 site = signed(tissue.members[tissue.lanes[code].first + number])
+            if seen and not rule.is_local:
+                break
             if tissue.codes[site] == code:
                 now, later = _rates(tissue, index, site)
-                present, top = max(present, now), max(top, later)
-                if not rule.is_local:
-                    return present, top
-        rule.work += count
-        tissue.status.work += count
-    return present, top
+                present, top, usual_top = (
+                    max(present, now),
+                    max(top, later),
+                    max(usual_top, later if later <= quick else 0),
+                )
+                seen, quick_ones, excess = seen + 1, quick_ones + (later > quick), excess + max(later - 2 * now, 0.0)
+                if later > rule.usual_bound:
+                    bring_to_front(tissue, site)
+    rule.work, rule.wasted = rule.work + seen, rule.wasted + seen
+    tissue.status.work += seen
+    return present, top, usual_top, quick_ones / max(seen, 1), excess / max(seen, 1)
 
 
 @compiled_callee
@@ -127,8 +151,11 @@ def watch(tissue: Tissue, site: int) -> None:
             rule = tissue.rules[index]
             if rule.is_watched and (number < 0 or rule.looks_around) and tissue.applies[index, tissue.codes[near]]:
                 can_act = rule.kind != ENTER or at_address(rule.gates, np.uint8)[near]
-                if can_act and _rates(tissue, index, near)[1] > rule.bound:
+                rate = _rates(tissue, index, near)[1] if can_act else 0.0
+                if rate > rule.bound:
                     tissue.status.must_bound = True
+                elif rate > rule.usual_bound:
+                    bring_to_front(tissue, near)
 
 
 @compiled_in_place
@@ -139,7 +166,16 @@ def check_counts(tissue: Tissue) -> None:
 
 @compiled_callee
 def flip_latches(tissue: Tissue) -> bool:
-    """All are tested before any flips, so that their order does not matter. Return whether one did."""
+    """Return whether one did. A flip may lead to another."""
+    rounds = 0
+    while rounds < len(tissue.rules) and _flip_together(tissue):
+        rounds += 1
+    return rounds > 0
+
+
+@compiled_in_place
+def _flip_together(tissue: Tissue) -> bool:
+    """All are tested before any flips, so that their order does not matter."""
     flipped = False
     for rule in tissue.rules:
         if rule.kind == LATCH:
