@@ -3,6 +3,7 @@
 numba passes a tuple of arrays by value, at seven words each. In a loop of small functions that is most of the work.
 """
 
+import hashlib
 from typing import Any, NoReturn
 
 import numba
@@ -68,7 +69,8 @@ class Bundle:
 class _BundleType(types.Type):  # type: ignore[misc]
     def __init__(self, members: dict[str, Any]) -> None:
         self.members = members
-        super().__init__(f"Bundle({members})")
+        # The name is part of every compiled function's symbols, where all the members would take megabytes.
+        super().__init__(f"Bundle_{hashlib.sha256(str(members).encode()).hexdigest()[:16]}")
 
 
 @register_model(_BundleType)
