@@ -25,7 +25,7 @@ def in_scratch_folder(tmp_path, monkeypatch):
 def one_worker_unless_asked():
     """The tests already fill the cores, and a worker takes longer to start than most of their studies do."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("stromata.studies.pool.available_cores", lambda: 1)
+        patch.setattr("stromata.studies.workers.pool.available_cores", lambda: 1)
         yield
 
 

@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 import stromata
+from refresh_components import reference
 from stromata.cli import app
 from stromata.kernel.hooks import BASE_CLASSES
 from support import ROOT
@@ -68,10 +69,7 @@ def test_the_citation_is_of_this_version():
     assert f"\nversion: {project['version']}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")
 
 
-def test_the_component_reference_is_current(monkeypatch):
-    monkeypatch.syspath_prepend(ROOT / "docs" / "tools")
-    from refresh_components import reference
-
+def test_the_component_reference_is_current():
     assert TEXTS["components.md"] == reference(), "run python docs/tools/refresh_components.py"
 
 

@@ -6,10 +6,10 @@ import pytest
 
 import stromata
 from stromata import InputError
-from stromata.studies.pool import open_pool
+from stromata.studies.workers.pool import open_pool
 from stromata.support import machine
 from stromata.testing import small_scenario, small_world
-from stromata_extra.nutrient import vessels
+from stromata_extra.substances import vessels
 from support import small_file, with_rule
 
 UNLIMITED_V1 = "9223372036854771712"

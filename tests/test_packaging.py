@@ -15,7 +15,7 @@ def test_the_wheel_has_all_that_its_commands_need():
     with zipfile.ZipFile(next(Path().glob("*.whl"))) as wheel:
         wheel.extractall("site")
         names = wheel.namelist()
-    for needed in ("stromata/py.typed", "stromata/reports/page.html", "stromata/studies/validation/published.csv"):
+    for needed in ("stromata/py.typed", "stromata/reports/page.html", "stromata_default/validation/published.csv"):
         assert needed in names
     assert not [name for name in names if name.endswith((".nbi", ".pyc"))]
     script = """

@@ -10,12 +10,12 @@ import numpy as np
 
 import stromata
 from pages import replace_section
-from stromata.runs.files import write_rows
 from stromata.scenario.layers import bundled_studies
 from stromata.scenario.toml_files import flat
-from stromata.studies.fit_results import least_effective_size
-from stromata.studies.inference import infer
+from stromata.studies.calibration.fit_results import least_effective_size
+from stromata.studies.calibration.inference import infer
 from stromata.studies.validation.writing import markdown_table
+from stromata.support.files import write_rows
 
 EXAMPLE = bundled_studies()["calibrate-example"]
 DATA_SEEDS, DAYS = (900, 901, 902), range(5, 31, 5)

@@ -10,8 +10,8 @@ import numpy as np
 from micrographs import KINDS, Micrograph, micrograph, nuisances_of
 from pages import replace_section
 from stromata import Image, InputError
-from stromata.measuring.analysing import Segmentation, analyse
-from stromata.measuring.doubts import doubts_about
+from stromata.lab.measuring.analysing import Segmentation, analyse
+from stromata.lab.measuring.doubts import doubts_about
 from stromata.studies.validation.writing import markdown_table
 
 DEFAULTS = Segmentation(threshold=None, polarity="auto", core_width_um=None, cell_size_um=15.8, reach_um=None)

@@ -13,7 +13,7 @@ import numpy as np
 
 from pages import replace_section
 from stromata import Array
-from stromata.studies.indices import NOISE, Morris, Sobol
+from stromata.studies.sensitivity.indices import NOISE, Morris, Sobol
 from stromata.studies.validation.writing import markdown_table
 
 KEYS, REPLICATES = ["first", "second", "third"], 2

@@ -20,10 +20,10 @@ import stromata
 from pages import keep_image, replace_section
 from stromata import Array
 from stromata.render.curves import SERIES_COLOURS, panel_grid
-from stromata.runs.files import write_rows, write_text
 from stromata.scenario.layers import bundled_studies
 from stromata.scenario.toml_files import read_toml
 from stromata.studies.validation.writing import markdown_table
+from stromata.support.files import write_rows, write_text
 
 FITTED, SEEDINGS, FIRST_DAY = 5000, (2500, 5000, 10000), 3
 LAST_DAY = 40

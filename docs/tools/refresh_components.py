@@ -1,14 +1,14 @@
 """Write docs/components.md from the component classes."""
 
 from pages import DOCS
-from stromata.descriptions import TABLES, declared, default_text, own_docstring
+from stromata.scenario.descriptions import TABLES, declared, default_text, own_docstring
 from stromata.scenario.keys import parameters_of
 from stromata.scenario.registry import Registry
 from stromata.scenario.scenario import RunSettings
-from stromata.studies.calibrating import CalibrationSettings
-from stromata.studies.observations import DataSettings
-from stromata.studies.sensitivities import SensitivitySettings
-from stromata.studies.sweeps import SweepSettings
+from stromata.studies.calibration.calibrating import CalibrationSettings
+from stromata.studies.calibration.observations import DataSettings
+from stromata.studies.sensitivity.sensitivities import SensitivitySettings
+from stromata.studies.sweep.sweeps import SweepSettings
 from stromata.studies.validation.writing import markdown_table
 
 INTRODUCTION = """# Components

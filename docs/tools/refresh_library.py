@@ -8,7 +8,7 @@ from PIL import Image
 
 import stromata
 from pages import DOCS, keep_image
-from stromata.descriptions import GROUPS
+from stromata.scenario.descriptions import GROUPS
 from stromata.scenario.layers import bundled_scenarios
 from stromata.scenario.toml_files import parse_settings
 

@@ -17,8 +17,8 @@ from scipy.spatial import KDTree
 
 import stromata
 from pages import DOCS, follow, keep_image, replace_section
-from stromata.studies.validation.findings import ALPHA, BETA, R, S
 from stromata.studies.validation.writing import markdown_table
+from stromata_default.validation.findings import ALPHA, BETA, R, S
 
 INVASION_PIXEL_UM, SECTION_PIXEL_UM, MASK_THRESHOLD = 0.75488, 1.243, 0.16 * 255
 RASTERED = ("motility-1", "motility-2", "motility-3", "rigid-ecm", "random-ecm", "sine-ecm-motility-3")

@@ -8,8 +8,8 @@ import tempfile
 
 import stromata
 from pages import DOCS, follow, keep_image, replace_section
-from stromata.studies.validation.findings import ALPHA, BETA, PSI, R, S
 from stromata.studies.validation.writing import markdown_table
+from stromata_default.validation.findings import ALPHA, BETA, PSI, R, S
 
 METRICS = {R: "radius (mm)", ALPHA: "α", BETA: "β", S: "s", PSI: "ψ"}
 DENSITIES = {"soft": 0.45, "stiff": 0.85}

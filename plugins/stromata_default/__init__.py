@@ -6,12 +6,13 @@ from stromata_default.geometry.lattices import Hexagonal, RsaVoronoi, Square
 from stromata_default.geometry.packing import rsa_points
 from stromata_default.metrics.morphology import Morphology
 from stromata_default.nutrient.radial import RadialGradient
+from stromata_default.rules.centroids import centroids
 from stromata_default.rules.invasion import Invasion
 from stromata_default.rules.proliferation import Proliferation
-from stromata_default.rules.tumor import TUMOR_TYPES, Ball
+from stromata_default.rules.tumor import TUMOR_TYPES, Ball, types_for
 
-# For plugins with a region or a first tumor of their own.
-__all__ = ["TUMOR_TYPES", "rsa_points"]
+# For plugins with a region or a first tumor of their own, or that build on the paper's rules.
+__all__ = ["TUMOR_TYPES", "centroids", "rsa_points", "types_for"]
 
 
 @stromata.hookimpl

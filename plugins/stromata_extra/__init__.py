@@ -1,27 +1,29 @@
 """Components that go beyond the paper. Heavy libraries are imported only when a component runs."""
 
 import stromata
-from stromata_extra.ecm.correlated import CorrelatedRandom
-from stromata_extra.ecm.image import EcmImage
-from stromata_extra.geometry.mask import MaskRegion
+from stromata_extra.extensions.nutrient_fate import NutrientFate
+from stromata_extra.extensions.pressure import Pressure
+from stromata_extra.extensions.settling import Settling
+from stromata_extra.extensions.stress_invasion import StressInvasion
+from stromata_extra.lab.ecm_image import EcmImage
+from stromata_extra.lab.mask_region import MaskRegion
+from stromata_extra.lab.measured_tumors import CellTable, TumorMask
+from stromata_extra.matrix.correlated import CorrelatedRandom
+from stromata_extra.matrix.degrading import Degrade
+from stromata_extra.matrix.stroma import Fibroblasts, Obstacles
 from stromata_extra.metrics.populations import Clones, Spread
 from stromata_extra.metrics.radii import Radii
-from stromata_extra.nutrient.diffusion import Diffusion
-from stromata_extra.nutrient.reaction_diffusion import ReactionDiffusion
-from stromata_extra.nutrient.vessels import Vessels
-from stromata_extra.rules.cell_types import Enter, Fill, OwnCellType
-from stromata_extra.rules.dividing import Divide
-from stromata_extra.rules.fates import Convert, Kill, Remove
-from stromata_extra.rules.keeping import Counter, Degrade, Switch
-from stromata_extra.rules.measured_tumors import CellTable, TumorMask
-from stromata_extra.rules.mutating import Mutate
-from stromata_extra.rules.nutrient_fate import NutrientFate
-from stromata_extra.rules.pressure import Pressure
-from stromata_extra.rules.settling import Settling
-from stromata_extra.rules.stress_invasion import StressInvasion
-from stromata_extra.rules.stroma import Fibroblasts, Obstacles
-from stromata_extra.rules.treatment import Drug, Radiotherapy, Resection
-from stromata_extra.rules.walking import Walk
+from stromata_extra.substances.diffusion import Diffusion
+from stromata_extra.substances.reaction_diffusion import ReactionDiffusion
+from stromata_extra.substances.vessels import Vessels
+from stromata_extra.toml_rules.cell_types import Enter, Fill, OwnCellType
+from stromata_extra.toml_rules.dividing import Divide
+from stromata_extra.toml_rules.fates import Convert, Kill, Remove
+from stromata_extra.toml_rules.keeping import Counter, Switch
+from stromata_extra.toml_rules.mutating import Mutate
+from stromata_extra.toml_rules.walking import Walk
+from stromata_extra.treatment.doses import Drug, Radiotherapy
+from stromata_extra.treatment.surgery import Resection
 
 __all__: list[str] = []
 

@@ -13,10 +13,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stromata.jobs import run
 from stromata.kernel.world import World
 from stromata.runs.lattices import forget_lattice
 from stromata.runs.reading import Run
+from stromata.runs.running import run
 from stromata.runs.simulation import Simulation
 from stromata.scenario.layers import bundled_scenarios
 from stromata.scenario.loading import GROUP_TABLES, load_scenario

@@ -23,9 +23,6 @@ from stromata.runs.lattices import build_lattice, forget_lattice
 from stromata.scenario.scenario import model_of
 from stromata.support.threads import thread_limit
 
-sys.path.insert(0, str(Path(__file__).parents[1]))
-from reference import Reference
-
 HERE = Path(__file__).resolve().parent
 NO_METRICS = {"metrics.morphology": False}
 HAL_MODEL = HERE / "birth-death-move.toml"
@@ -141,9 +138,6 @@ def steps():
     row("`motility-3`, 120 steps, no metrics", in_q(stepping({})), "≤ 0.1 Q")
     released = HERE.parent / "released" / "cells" / "motility-3.toml"
     row("the same with the components' defaults", in_q(stepping({}, released)))
-    scenario = stromata.load_scenario(released, NO_METRICS)
-    slow = seconds(lambda slow: [slow.step() for _ in range(80)], lambda: Reference(stromata.Simulation(scenario)), 1)
-    row("its first 80 steps", f"{slow / stepping({'run.days': 80}, released):.0f} times as fast as the slow reference")
 
 
 @benchmark

@@ -10,18 +10,18 @@ import stromata
 import stromata_default
 from stromata import testing
 from stromata.cli import app
-from stromata.descriptions import declared, default_text
 from stromata.kernel.actions import Action
 from stromata.kernel.hooks import BASE_CLASSES
+from stromata.scenario.descriptions import declared, default_text
 from stromata.scenario.keys import parameters_of
 from stromata.scenario.layers import bundled_scenarios, bundled_studies
 from stromata.scenario.registry import Registry
 from stromata.scenario.scenario import RunSettings
-from stromata.studies.calibrating import CalibrationSettings
+from stromata.studies.calibration.calibrating import CalibrationSettings
+from stromata.studies.calibration.observations import DataSettings
 from stromata.studies.designs import Range
-from stromata.studies.observations import DataSettings
-from stromata.studies.sensitivities import SensitivitySettings
-from stromata.studies.sweeps import SweepSettings
+from stromata.studies.sensitivity.sensitivities import SensitivitySettings
+from stromata.studies.sweep.sweeps import SweepSettings
 
 
 def call(name, function):

@@ -60,7 +60,7 @@ def test_a_table_that_is_open_in_excel_does_not_cost_the_run(closed_on_day, monk
             raise PermissionError(13, "Permission denied")
 
     replace, open_file = Path.replace, Path.open
-    monkeypatch.setattr("stromata.runs.files.PAUSES_SECONDS", (0,))
+    monkeypatch.setattr("stromata.support.files.PAUSES_SECONDS", (0,))
     monkeypatch.setattr(Path, "replace", lambda new, old: refuse_if_open(old) or replace(new, old))
     monkeypatch.setattr(Path, "open", lambda path, *a, **k: refuse_if_open(path) or open_file(path, *a, **k))
     assert stromata.run(small(IDLE | {"run.days": 7}), "run", render=False).finished

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import stromata
-from stromata.descriptions import GROUPS
+from stromata.scenario.descriptions import GROUPS
 from stromata.scenario.idle import warn_of_idle_settings
 from stromata.scenario.layers import bundled_scenarios
 from support import component_needs, dish, fingerprint, small, small_file, with_rule

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from stromata import Simulation, catalogue, load_scenario
-from stromata.descriptions import GROUPS
+from stromata.scenario.descriptions import GROUPS
 from stromata.scenario.layers import bundled_scenarios
 
 SEEDS = (11, 12, 13)

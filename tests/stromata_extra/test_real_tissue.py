@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 import stromata
 from stromata import InputError, Simulation
 from stromata.testing import small_scenario
-from stromata_extra.geometry.mask import MaskRegion
+from stromata_extra.lab.mask_region import MaskRegion
 from support import assert_same_run, real_data, save_image
 
 ROWS, COLUMNS = np.indices((130, 130))

@@ -8,7 +8,7 @@ from scipy.stats import mannwhitneyu
 
 from stromata import Simulation
 from stromata.testing import small_scenario
-from stromata_extra.rules.stress_invasion import StressInvasion
+from stromata_extra.extensions.stress_invasion import StressInvasion
 
 NO_MUTATION = {"rules.invasion.mutation_rate": 0}
 

@@ -1,8 +1,8 @@
-"""Models in TOML alone, against theory. `theory.py` has the experiments, which docs/toml-models.md also reports."""
+"""Models in TOML alone, against theory. docs/toml-models.md reports the same experiments."""
 
 import pytest
 
-from theory import EXPERIMENTS, SET_UPS
+from check_theory import EXPERIMENTS, SET_UPS
 
 
 @pytest.mark.parametrize("set_up", SET_UPS, ids=str)

@@ -14,7 +14,7 @@ MUTATION = {"cells": ["a"], "probability": 0.5, "traits": {"size": 0.1}}
 SUBSTANCE = {"diffusivity_um2_per_s": 0.01, "boundary": 1, "at_vessels": 1, "dose_days": [0], "half_life_days": 1}
 # For each component: its keys, and another value for each.
 KEYS = {
-    "cell-type": ({"colour": "red"}, {"bulk": False, "living": False, "erases_ecm": False}),
+    "cell-type": ({"colour": "red"}, {"bulk": False, "living": False, "erases_ecm": False, "invasive": True}),
     "clones": ({}, {"cells": ["b"]}),
     "convert": (RATED | {"to": "dead"}, OTHER_RATED | {"to": "b"}),
     "counter": ({"counts": "days"}, {"counts": "divisions", "cells": ["b"]}),
@@ -76,6 +76,8 @@ def test_a_key_changes_the_result(use, key):
         return fingerprint(stromata.Simulation(stromata.load_scenario(base, settings)).run())
 
     keys, changes = KEYS[use]
+    if key == "invasive":
+        keys = keys | {"bulk": False}
     if key == "diffusivity_um2_per_day":
         keys = {"cells": ["a"], key: 100}
     assert outcome(keys) != outcome(keys | {key: changes[key]})

@@ -1,8 +1,8 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
-from stromata.studies.backlog import Backlog
-from stromata.studies.jobs import Job
+from stromata.studies.workers.backlog import Backlog
+from stromata.studies.workers.jobs import Job
 
 
 def backlog_of(seeds):

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 import stromata
+from check_calibration import gaussian_fit
 from stromata import InputError, StromataError
-from stromata.studies.calibrating import CalibrationSettings, _population
+from stromata.studies.calibration.calibrating import CalibrationSettings, _population
 from stromata.studies.designs import load_design
 from stromata.studies.folder import Execution
 from studying import rows, toy_study
-from support import ROOT
 
 STUDY = """
 population = 30
@@ -109,10 +109,7 @@ def test_the_band_has_the_measurement_error_and_goes_on_past_the_data(cli, unpic
     assert float(band["p05"]) < float(band["model_p05"]) < 1.5 < float(band["model_p95"]) < float(band["p95"])
 
 
-def test_a_small_population_still_covers_the_truth(monkeypatch):
-    monkeypatch.syspath_prepend(ROOT / "docs" / "tools")
-    from check_calibration import gaussian_fit
-
+def test_a_small_population_still_covers_the_truth():
     assert np.mean([gaussian_fit(3, 10, 200, seed)[0] for seed in range(8)]) >= 0.8
 
 

@@ -15,7 +15,7 @@ import stromata
 from stromata import InputError, StromataError
 from stromata.runs.manifest import PACKAGES
 from stromata.studies.folder import StudyFolder
-from stromata.studies.jobs import Job, PackedScenario, measure, reply_to
+from stromata.studies.workers.jobs import Job, PackedScenario, measure, reply_to
 from studying import rows, toy_study
 from support import COMMAND, ROOT, small
 
@@ -82,7 +82,7 @@ def test_a_cluster_gives_the_local_results_though_workers_and_the_driver_are_kil
 
     store = StudyFolder.store
     monkeypatch.setattr(StudyFolder, "store", store_and_lose_the_last_worker)
-    monkeypatch.setattr("stromata.studies.cluster.COUNT_SECONDS", 0.05)
+    monkeypatch.setattr("stromata.studies.workers.cluster.COUNT_SECONDS", 0.05)
     monkeypatch.setenv("STROMATA_WORKER_WAIT_SECONDS", "0.2")
     with pytest.raises(StromataError, match=r"has had no workers for 0\.2 s .* finished runs are kept"):
         stromata.sweep("study.toml", "forsaken", scheduler=address)
@@ -109,7 +109,7 @@ def test_a_worker_with_other_versions_fails_or_warns():
 
 
 def test_a_scheduler_that_does_not_answer_is_named(monkeypatch):
-    monkeypatch.setattr("stromata.studies.cluster.CONNECT_SECONDS", 0.3)
+    monkeypatch.setattr("stromata.studies.workers.cluster.CONNECT_SECONDS", 0.3)
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         with pytest.raises(InputError, match="no Dask scheduler answers"):

@@ -9,7 +9,7 @@ import pytest
 import stromata
 from pictures import pixels_of, where
 from stromata import InputError
-from stromata.studies.jobs import replicate_seed
+from stromata.studies.workers.jobs import replicate_seed
 from studying import rows
 from support import COMMAND, small, with_rule
 

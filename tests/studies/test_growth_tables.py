@@ -11,11 +11,11 @@ from hypothesis import strategies as st
 
 import stromata
 from stromata import InputError
-from stromata.readers.growth_tables import GrowthTable
-from stromata.studies.calibrating import CalibrationSettings
+from stromata.lab.tables.growth_tables import GrowthTable
+from stromata.studies.calibration.calibrating import CalibrationSettings
+from stromata.studies.calibration.observations import load_observations
 from stromata.studies.designs import load_design
 from stromata.studies.folder import Execution
-from stromata.studies.observations import load_observations
 
 STUDY = 'scenario = "small-tumor"\nvary = {"ecm.density" = {low = 0.1, high = 0.9}}\n[data]\nfile = "%s"\n'
 BODY = "0,90,100,104\n2,120,150,160\n4,199,200,230\n"

@@ -36,7 +36,7 @@ def test_a_grid_over_a_plugins_keys_gives_a_tidy_table(cli):
 
 
 def test_a_latin_hypercube_has_one_point_in_each_stratum_and_keeps_them(monkeypatch):
-    monkeypatch.setattr("stromata.studies.sweeps._draw", lambda *_: None)
+    monkeypatch.setattr("stromata.studies.sweep.sweeps._draw", lambda *_: None)
     text = 'design = "latin-hypercube"\nsamples = 12\n[vary]\n'
     text += '"metrics.toy.b" = {low = 2, high = 14}\n"metrics.toy.count" = {low = 1, high = 3}'
     summary = stromata.sweep(toy_study(text), "out").tables["summary"]
@@ -73,7 +73,7 @@ def test_the_report_shows_the_sweep_and_its_command_repeats_it(cli, monkeypatch)
 
 
 def test_failed_points_are_listed_and_the_rest_kept(monkeypatch):
-    monkeypatch.setattr("stromata.studies.sweeps._draw", lambda *_: None)
+    monkeypatch.setattr("stromata.studies.sweep.sweeps._draw", lambda *_: None)
     study = stromata.sweep(toy_study(GRID), "out", settings={"metrics.toy.fails_above": 0.5})
     assert len(study.failures) == 4
     assert {row["metrics.toy.a"] for row in rows("out/failures.csv")} == {"1"}

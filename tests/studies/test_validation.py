@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 import stromata
-from stromata.studies.validation import findings
-from stromata.studies.validation.findings import Observations
-from stromata.studies.validation.misfit import comparison, misfit, published
+from stromata.studies.validation.misfit import comparison, misfit
+from stromata_default.validation import findings, published
+from stromata_default.validation.findings import Observations
 from support import ROOT, small
 
 HOLDING = ("2", "4", "5", "6")
@@ -70,7 +70,7 @@ def test_no_finding_holds_when_all_scenarios_are_alike():
 
 
 def test_counting_trails_changes_no_run():
-    from stromata.studies.validation.observing import TRAILS
+    from stromata_default.validation.observing import TRAILS
 
     plain, counted = (stromata.Simulation(small(settings)).run().world for settings in ({}, TRAILS))
     assert counted["moves"] > counted["followed_moves"] > 0

@@ -1,12 +1,11 @@
 """The paper's three kinds of ECM."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import attrs
 import numpy as np
 
 from stromata import Array, EcmField, Geometry, Rule, World, parameter
-from stromata_default.idle import Idle
 
 WAVES_PER_BOX = 6
 
@@ -35,7 +34,7 @@ class Sine(EcmField):
 
     wavelength_mm: float | None = parameter(None, unit="mm", above=0, help="λ; if unset, a sixth of the box's width")
 
-    def idle_keys(self, geometry: Geometry, rules: Sequence[Rule]) -> Idle:
+    def idle_keys(self, geometry: Geometry, rules: Sequence[Rule]) -> Iterator[tuple[str, str]]:
         if self.wavelength_mm and self.wavelength_mm <= 2 * geometry.spacing_um / 1000:
             yield "wavelength_mm", f"sites {geometry.spacing_um:g} µm apart cannot show a wave that short"
 

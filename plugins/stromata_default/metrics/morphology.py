@@ -13,7 +13,7 @@ class Morphology(Metric):
     The primary tumor is the largest mass. Its branches are invasive cells, cleared ECM and smaller masses.
     """
 
-    wants = ("invasive", "degraded")
+    wants = ("degraded",)
     columns = ("tumor_radius_mm", "asphericity", "invasion_ratio", "specific_surface", "angular_anisotropy")
 
     tip_prominence_spacings: float = parameter(
@@ -21,7 +21,8 @@ class Morphology(Metric):
     )
 
     def measure(self, world: World) -> dict[str, float | None]:
-        branches = world.cells("invasive") if "invasive" in world else np.zeros(0, int)
+        invasive = [kind.name for kind in world.cell_types if kind.invasive]
+        branches = world.cells(*invasive) if invasive else np.zeros(0, int)
         if "degraded" in world:
             branches = np.concatenate([branches, np.flatnonzero(world["degraded"])])
         prominence = self.tip_prominence_spacings

@@ -9,7 +9,27 @@ OWN_CENTROIDS = Field("own_centroids", on="world", dtype="bool", default=True, h
 
 
 def centroids(world: World, cells: Array) -> Array:
-    """Return a point for each of these cells of the bulk: the centroid of its own mass, or of all."""
+    """Return the points from which `proliferation` measures r and Lmax, as its key `centroid_of` says.
+
+    Parameters
+    ----------
+    world : World
+    cells : array
+        Cells of the bulk.
+
+    Returns
+    -------
+    Array
+        For each cell, the centroid of its own mass, or of all.
+
+    Examples
+    --------
+    >>> import stromata_default
+    >>> from stromata.testing import small_world
+    >>> world = small_world()
+    >>> stromata_default.centroids(world, world.bulk()).shape
+    (150, 2)
+    """
     if OWN_CENTROIDS.name in world and len(cells):
         return own_centroids(world, cells)
     return np.broadcast_to(world.centroid(), (len(cells), world.lattice.dimensions))

@@ -1,12 +1,10 @@
 """Mutation, ECM degradation and migration."""
 
-from collections.abc import Sequence
 from typing import ClassVar
 
 import attrs
 
-from stromata import Array, Event, Field, Geometry, Rule, World, parameter
-from stromata_default.idle import Idle, because, may_make
+from stromata import Array, Event, Field, World, parameter
 from stromata_default.rules.invasion_loops import degrade, follow
 from stromata_default.rules.invasion_variants import TRAITS, InvasionVariants
 
@@ -32,21 +30,6 @@ class Invasion(InvasionVariants):
     mutation_rate: float = parameter(0.05, minimum=0, maximum=1, help="γ: the chance that a daughter is invasive")
     degradation: float = parameter(0.9, minimum=0, maximum=1, help="χ: the most ECM density that one attempt removes")
     motility: int = parameter(3, minimum=0, maximum=100, help="µ: the most attempts to move that a cell makes in a day")
-
-    def idle_keys(self, geometry: Geometry, rules: Sequence[Rule]) -> Idle:
-        moving = ("least_attempts", "attempts_drawn", "strength_drawn", "ease_weight", "uphill_only", "newborn_moves")
-        if not self.mutation_rate:
-            yield from because("mutation_rate is 0", "newborn_moves", "feeble_mutant")
-        if not (self.mutation_rate or may_make("invasive", rules)):
-            keys = ("motility", "degradation", "migrations_per_day", "walled_in", *moving)
-            yield from because("mutation_rate is 0, and nothing else makes invasive cells", *keys)
-        elif not (self.motility and self.migrations_per_day):
-            off, other = ("migrations_per_day", "motility") if self.motility else ("motility", "migrations_per_day")
-            yield from because(f"{off} is 0", other, *moving, *["degradation"] * (self.feeble_mutant == "invades"))
-        elif not self.degradation:
-            yield "strength_drawn", "degradation is 0"
-        elif self.motility == self.least_attempts:
-            yield "attempts_drawn", "with motility = 1, every draw gives one attempt"
 
     def after_division(self, world: World, event: Event) -> None:
         daughters = event.targets[world.is_type(event.targets, "proliferative")]

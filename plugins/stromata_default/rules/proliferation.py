@@ -1,12 +1,11 @@
 """Necrosis, quiescence and division in the primary tumor."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import attrs
 import numpy as np
 
 from stromata import Array, Geometry, Rule, World, parameter
-from stromata_default.idle import Idle, because
 from stromata_default.rules.edge import Edge
 from stromata_default.rules.proliferation_variants import ProliferationVariants
 
@@ -19,9 +18,11 @@ class Proliferation(ProliferationVariants):
     A quiescent cell deeper than δn = a Lt^((d-1)/d) dies, and a proliferative one deeper than δp = b Lt^((d-1)/d)
     turns quiescent. The others divide with probability (p0 / 2) [(1 - r / Lmax) + (1 - ρ)] a day, where r is the
     mother's distance from the centroid, Lmax the boundary's, and ρ the ECM's density where the daughter goes.
+    If another rule provides the world field `base_probability`, p0 is kept in it.
     """
 
     needs = ("ecm_density", "proliferative", "quiescent", "necrotic")
+    wants = ("base_probability",)
     proposes = ("division",)
 
     division_probability: float = parameter(
@@ -34,12 +35,9 @@ class Proliferation(ProliferationVariants):
         0.30, unit="mm^(1/d)", minimum=0, help="b: the thickness of the dividing rim, in a tumor of radius 1 mm"
     )
 
-    def idle_keys(self, geometry: Geometry, rules: Sequence[Rule]) -> Idle:
+    def idle_keys(self, geometry: Geometry, rules: Sequence[Rule]) -> Iterator[tuple[str, str]]:
         if not self.fate_by_depth:
-            depths = ("necrosis_coefficient", "rim_coefficient", "least_rim_spacings")
-            yield from because("fate_by_depth is false", *depths, "sealed_holes_feed", "quiescence_is_final")
-        if not self.division_probability:
-            yield from because("division_probability is 0", "beaten_mother", "softness_weight")
+            yield from ((key, "fate_by_depth is false") for key in ("necrosis_coefficient", "rim_coefficient"))
 
     def fate(self, world: World) -> None:
         if not self.fate_by_depth:
@@ -56,6 +54,8 @@ class Proliferation(ProliferationVariants):
         world.convert(living[~quiescent & (depth > rim)], "quiescent")
 
     def division(self, world: World) -> None:
+        if "base_probability" in world:
+            world["base_probability"] = self.division_probability
         if self.beaten_mother != "takes-turns":
             return self.divide_all_at_once(world, self._probability)
         waiting = world.cells("proliferative")

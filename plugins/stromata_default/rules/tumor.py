@@ -1,23 +1,36 @@
 """The first tumor."""
 
-from collections.abc import Sequence
-
 import attrs
 import numpy as np
 
-from stromata import Array, CellType, CellTypeName, Geometry, InitialTumor, InputError, Rule, World, parameter
-from stromata_default.idle import Idle
+from stromata import Array, CellType, CellTypeName, Geometry, InitialTumor, InputError, World, parameter
 
 TUMOR_TYPES = (
     CellType("proliferative", "#e02020", bulk=True),
     CellType("quiescent", "#f5d800", bulk=True),
     CellType("necrotic", "#000000", bulk=True, living=False),
-    CellType("invasive", "#007d21"),
+    CellType("invasive", "#007d21", invasive=True),
 )
 
 
 def types_for(chosen: str | None) -> tuple[CellType, ...]:
-    """A first tumor of one of the paper's types provides all four."""
+    """Return what a first tumor provides: all four of the paper's types if it is of one of them, and else none.
+
+    Parameters
+    ----------
+    chosen : str or None
+        The type of its cells. None stands for the paper's "proliferative".
+
+    Returns
+    -------
+    tuple of CellType
+
+    Examples
+    --------
+    >>> import stromata_default
+    >>> len(stromata_default.types_for("quiescent")), stromata_default.types_for("melanoma")
+    (4, ())
+    """
     return TUMOR_TYPES if chosen in (None, *(kind.name for kind in TUMOR_TYPES)) else ()
 
 
@@ -45,10 +58,6 @@ class Ball(InitialTumor):
         # The estimate leaves out the extra sites that line the walls; `setup` has the exact count.
         if self.cells > 2 * geometry.site_count():
             raise ValueError(f"{self.cells:,} cells do not fit in about {geometry.site_count():,.0f} sites")
-
-    def idle_keys(self, geometry: Geometry, rules: Sequence[Rule]) -> Idle:
-        if not self.cells:
-            yield "centre_mm", "cells is 0"
 
     def _centre(self, geometry: Geometry) -> Array:
         return np.array(self.centre_mm) if self.centre_mm else geometry.box().mean(axis=0)

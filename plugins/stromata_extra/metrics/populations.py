@@ -4,7 +4,6 @@ import attrs
 import numpy as np
 
 from stromata import Array, CellTypeName, Field, Metric, Table, World, parameter
-from stromata_extra.rules.mutating import TRAIT
 from stromata_extra.tumor_types import living_tumor_types
 
 
@@ -28,7 +27,7 @@ class Clones(Population):
 
     @property
     def _traits(self) -> list[str]:
-        return [item.name for item in self.declared if isinstance(item, Field) and item.help == TRAIT]
+        return [item.name for item in self.declared if isinstance(item, Field) and item.trait]
 
     @property
     def needs(self) -> tuple[str, ...]:

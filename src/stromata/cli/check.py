@@ -28,6 +28,7 @@ def command(
     from stromata.scenario.layers import names_a_study
     from stromata.scenario.memory import memory_needed
     from stromata.scenario.scenario import model_of
+    from stromata.support.machine import gigabytes
 
     if not convergence and (replicates, workers) != (None, None):
         raise stromata.InputError("--replicates and --workers need --convergence")
@@ -39,8 +40,8 @@ def command(
             return
         loaded = stromata.load_scenario(scenario, settings_from(assignments))
         warn_of_idle_settings(loaded)
-        geometry, gigabytes = model_of(loaded).geometry, memory_needed(model_of(loaded)) / 1e9
-        size = f"about {geometry.site_count():,.0f} sites in {geometry.dimensions}D ({gigabytes:.2g} GB)"
+        geometry, memory = model_of(loaded).geometry, memory_needed(model_of(loaded))
+        size = f"about {geometry.site_count():,.0f} sites in {geometry.dimensions}D ({gigabytes(memory)})"
         print(f"{scenario} is valid: {loaded.run.days} days, {size}", flush=True)
         if convergence:
             given = {} if replicates is None else {"replicates": replicates}

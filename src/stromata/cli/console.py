@@ -13,7 +13,7 @@ from stromata.support.progress import Display, Update, log, showing
 
 if TYPE_CHECKING:
     from stromata.runs.reading import Run
-    from stromata.studies.folder import Study
+    from stromata.runs.study import Study
 
 
 class _Notices(logging.Handler):

@@ -11,6 +11,7 @@ from stromata.kernel.expressions import Expression, limited
 from stromata.kernel.parameters import Limits
 from stromata.kernel.world import World
 from stromata.support.arrays import Array
+from stromata.support.compiling import OWN_PACKAGES
 
 # Given as a number, a text or an `Expression`, or a dict of those where the docstring says so; held as `Expression`s.
 Formula: TypeAlias = Any
@@ -63,7 +64,9 @@ def names_in(action: Action) -> list[str]:
 
 
 def has_events(part: Part) -> bool:
-    return any(isinstance(action, Proposed | Latch) for action in part.actions)
+    """Whether a count of 0 means that it has not acted. Another plugin's phase may act on fields alone."""
+    is_bundled_phase = bool(part.proposes) and part.plugin in OWN_PACKAGES
+    return is_bundled_phase or any(isinstance(action, Proposed | Latch) for action in part.actions)
 
 
 @attrs.frozen

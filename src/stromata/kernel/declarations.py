@@ -68,6 +68,8 @@ class Field:
         If set, empty sites where the field is not zero are drawn in it: "#rrggbb", or a CSS name such as "firebrick".
     categories
         For integers that are labels, drawn in distinct colours: True, or the names of 0, 1 and so on.
+    trait
+        Whether it is a heritable trait of cells, whose mean the metric `clones` reports.
     unit, help
         For the colour bar and the run's manifest.
 
@@ -88,6 +90,7 @@ class Field:
     under_cell: float | None = None
     colour: str | None = attrs.field(default=None, converter=attrs.converters.optional(_colour), eq=False)
     categories: bool | tuple[str, ...] = attrs.field(default=False, converter=_categories)
+    trait: bool = attrs.field(default=False, eq=False)
     unit: str = ""
     help: str = attrs.field(default="", eq=False)
 
@@ -117,6 +120,9 @@ class CellType:
         False for dead cells, and for things that merely block a site. Outside the bulk, these cannot be pushed.
     erases_ecm
         False for a cell that slips between fibres: site fields keep their values, whatever their `under_cell`.
+    invasive
+        Whether it is a tumor cell that has left the mass. It then counts in the branches, and as tumor for treatments
+        and metrics. By default only a type called "invasive" is.
 
     Examples
     --------
@@ -129,6 +135,8 @@ class CellType:
     bulk: bool = attrs.field(default=False, kw_only=True)
     living: bool = attrs.field(default=True, kw_only=True)
     erases_ecm: bool = attrs.field(default=True, kw_only=True)
+    # Plugins and folders from before this attribute say it by the name.
+    invasive: bool = attrs.field(default=attrs.Factory(lambda self: self.name == "invasive", True), kw_only=True)
 
 
 def _columns(columns: Mapping[str, Any]) -> dict[str, str]:

@@ -9,8 +9,8 @@ from pathlib import Path
 
 from PIL import Image
 
-from stromata.runs.files import atomic, write_bytes
 from stromata.support.arrays import Array
+from stromata.support.files import atomic, write_bytes
 
 MOVIE_TYPES = (".mp4", ".gif")
 # H.264 as every player takes it, which needs even sides. A rate factor of 10 keeps single cells sharp.

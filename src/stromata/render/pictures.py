@@ -16,10 +16,10 @@ from stromata.render.muller import beside_muller
 from stromata.render.raster import rasteriser
 from stromata.render.scene import Scene
 from stromata.runs.clones import CLONE, history
-from stromata.runs.files import write_bytes
 from stromata.runs.reading import Run, as_run, chosen_days
 from stromata.support.arrays import Array
 from stromata.support.errors import InputError
+from stromata.support.files import write_bytes
 from stromata.support.progress import log, task
 
 STILL_TYPES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".tif", ".tiff")

@@ -37,12 +37,12 @@ def bulk_of(snapshot: Snapshot) -> Array:
 
 def roaming_of(snapshot: Snapshot) -> Array:
     """The invasive cells; in a model without any, all cells, since any of its types may be the one to watch."""
-    return invasive_of(snapshot) if any(kind.name == "invasive" for kind in snapshot.cell_types) else snapshot.cells()
+    return invasive_of(snapshot) if any(kind.invasive for kind in snapshot.cell_types) else snapshot.cells()
 
 
 def invasive_of(snapshot: Snapshot) -> Array:
-    declared = any(cell_type.name == "invasive" for cell_type in snapshot.cell_types)
-    return snapshot.cells("invasive") if declared else np.zeros(0, int)
+    names = [cell_type.name for cell_type in snapshot.cell_types if cell_type.invasive]
+    return snapshot.cells(*names) if names else np.zeros(0, int)
 
 
 class Scene:

@@ -11,21 +11,21 @@ import attrs
 import numpy as np
 import tomli_w
 
-from stromata.descriptions import toml_value
 from stromata.render.curves import SERIES_COLOURS, draw_band, panel_grid
 from stromata.render.muller import beside_muller
 from stromata.render.pictures import SMALL_PIXELS, default_look, frames, picture, pixels_of
 from stromata.reports.markup import Html, data_url, image, page, slider, table, tag
 from stromata.runs.clones import CLONE, has_clones, history
-from stromata.runs.files import write_text
 from stromata.runs.folder import CONCLUSION, EXAMPLE, FAILURES, SCENARIO, STUDY, SUMMARY
 from stromata.runs.manifest import MANIFEST, Manifest, read_manifest
 from stromata.runs.reading import Run, chosen_days
+from stromata.scenario.descriptions import toml_value
 from stromata.scenario.toml_files import flat
 from stromata.studies.folder import StudyFolder, study_text
-from stromata.studies.jobs import unpack_metrics
 from stromata.studies.summaries import Columns, early_endings, summarise
+from stromata.studies.workers.jobs import unpack_metrics
 from stromata.support.errors import InputError
+from stromata.support.files import write_text
 from stromata.support.text import read_text
 
 # Keeps the file small enough to mail.

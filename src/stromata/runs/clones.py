@@ -45,7 +45,7 @@ def _sizes(run: Run) -> tuple[Array, Array, Array]:
     """Return (day, clone, cells) rows: those of the metric `clones`, or else of the saved days' living cells."""
     if SIZES in run.tables:
         return run.tables[SIZES]["day"], run.tables[SIZES][CLONE], run.tables[SIZES]["cells"]
-    living = [kind.name for kind in run.cell_types if kind.living and (kind.bulk or kind.name == "invasive")]
+    living = [kind.name for kind in run.cell_types if kind.living and (kind.bulk or kind.invasive)]
     rows = []
     for snapshot in map(run.snapshot, run.days):
         clones, cells = np.unique(snapshot[CLONE][snapshot.cells(*living)], return_counts=True)

@@ -10,10 +10,10 @@ from pathlib import Path
 import numpy as np
 
 from stromata.kernel.declarations import Table
-from stromata.runs.files import DamagedFile, read_arrays, write_arrays
 from stromata.runs.folder import DAYS, NUMBERED
 from stromata.runs.simulation import Checkpoint
 from stromata.support.arrays import Array
+from stromata.support.files import DamagedFile, read_arrays, write_arrays
 
 Contents = Mapping[str, Array]
 # Room for the metrics, and for the arrays' headers.

@@ -10,7 +10,6 @@ import numpy as np
 
 from stromata.kernel.state import CELL_TYPE
 from stromata.runs.clones import newick
-from stromata.runs.files import atomic, write_text
 from stromata.runs.folder import begin, claimed
 from stromata.runs.manifest import FORMAT, MANIFEST, read_manifest
 from stromata.runs.reading import Run, Snapshot, as_run, chosen_days
@@ -20,6 +19,7 @@ from stromata.space.shapes import Polygons, cell_polygons
 from stromata.space.voronoi import index_sites
 from stromata.support.arrays import Array
 from stromata.support.errors import InputError
+from stromata.support.files import atomic, write_text
 from stromata.support.machine import gigabytes, memory_limit
 from stromata.support.progress import task
 

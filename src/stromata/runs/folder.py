@@ -8,10 +8,10 @@ from pathlib import Path
 
 import tomli_w
 
-from stromata.runs.files import has_contents, locked, write_bytes, write_json, write_text
 from stromata.runs.inputs import INPUTS
 from stromata.runs.manifest import MANIFEST, Manifest, read_manifest
 from stromata.support.errors import InputError
+from stromata.support.files import has_contents, locked, write_bytes, write_json, write_text
 
 SCENARIO = "scenario.toml"
 METRICS = "metrics.csv"

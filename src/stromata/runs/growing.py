@@ -4,7 +4,6 @@ from collections.abc import Collection
 from pathlib import Path
 
 from stromata.runs.days import Contents, day_path, write_day
-from stromata.runs.files import GrowingTable, has_contents, write_columns
 from stromata.runs.folder import METRICS, begin, clear
 from stromata.runs.inputs import portable
 from stromata.runs.manifest import run_manifest
@@ -12,6 +11,7 @@ from stromata.runs.reading import write_lattice
 from stromata.runs.simulation import Checkpoint, Simulation, checkpoint, seeded
 from stromata.scenario.scenario import Scenario
 from stromata.support.errors import InputError, PluginError
+from stromata.support.files import GrowingTable, has_contents, write_columns
 from stromata.support.progress import task
 
 

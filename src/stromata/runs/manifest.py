@@ -9,9 +9,10 @@ from typing import Any
 
 import attrs
 
-from stromata.runs.files import DamagedFile
+from stromata.kernel.declarations import CellType, Field
 from stromata.scenario.scenario import Scenario, model_of
 from stromata.support.errors import InputError
+from stromata.support.files import DamagedFile
 from stromata.support.text import read_text
 
 MANIFEST = "manifest.json"
@@ -38,12 +39,22 @@ def run_manifest(scenario: Scenario, table: dict[str, Any], inputs: Iterable[str
         "first_day": 0,
         **versions([scenario]),
         "components": {part.table: part.full_name for part in model.parts},
-        "cell_types": [attrs.asdict(cell_type) for cell_type in model.cell_types],
-        "fields": [attrs.asdict(field) for field in model.fields],
+        "cell_types": [entry_of(cell_type) for cell_type in model.cell_types],
+        "fields": [entry_of(field) for field in model.fields],
         "tables": [attrs.asdict(each) for each in model.tables],
         "inputs": sorted(inputs),
         "scenario": table,
     }
+
+
+def entry_of(declaration: Field | CellType) -> dict[str, Any]:
+    """What reading does not need, or would assume, is left out. So most folders stay as format 2 first had them."""
+    entry = attrs.asdict(declaration)
+    if isinstance(declaration, Field):
+        del entry["trait"]
+    elif declaration.invasive == CellType(declaration.name, declaration.colour).invasive:
+        del entry["invasive"]
+    return entry
 
 
 def read_manifest(folder: Path, *kinds: str, check: Callable[[Manifest], object] = len) -> Manifest:

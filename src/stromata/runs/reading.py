@@ -12,12 +12,12 @@ import numpy as np
 from stromata.kernel.declarations import CellType, Field, Table
 from stromata.kernel.state import CELL_TYPE
 from stromata.runs.days import day_path, read_day, read_events, read_metrics, read_rows, read_stop_reason, saved_days
-from stromata.runs.files import DamagedFile, read_arrays, write_arrays
 from stromata.runs.folder import EXAMPLE, LATTICE
 from stromata.runs.manifest import Manifest, read_manifest
 from stromata.space.lattice import Lattice
 from stromata.support.arrays import Array, read_only
 from stromata.support.errors import InputError, suggestion
+from stromata.support.files import DamagedFile, read_arrays, write_arrays
 from stromata.support.machine import machine_memory
 from stromata.support.progress import log
 

@@ -9,11 +9,10 @@ import attrs
 from stromata.kernel.declarations import LINEAGE, Field
 from stromata.kernel.model import Model
 from stromata.runs.days import days_with_whole_metrics, read_events, read_metrics, read_rows, read_stop_reason
-from stromata.runs.files import DamagedFile, write_json
 from stromata.runs.folder import PICTURE, SCENARIO, write_scenario
 from stromata.runs.growing import build, grow, write_tables
 from stromata.runs.inputs import anchored
-from stromata.runs.manifest import FORMAT, MANIFEST, version_changes
+from stromata.runs.manifest import FORMAT, MANIFEST, entry_of, version_changes
 from stromata.runs.reading import Run
 from stromata.runs.simulation import Checkpoint, Simulation, checkpoint, restore
 from stromata.scenario.loading import load_scenario
@@ -21,14 +20,15 @@ from stromata.scenario.scenario import Scenario, model_of
 from stromata.scenario.toml_files import flat, read_toml
 from stromata.support.compiling import OWN_PACKAGES
 from stromata.support.errors import InputError
+from stromata.support.files import DamagedFile, write_json
 from stromata.support.progress import log, task
 
 # The keys that change no result.
 ADJUSTABLE = ("days", "save_every_days")
 
 
-def go_on(folder: Path, settings: Mapping[str, Any]) -> None:
-    """Finish the run in a folder that the caller has locked."""
+def go_on(folder: Path, settings: Mapping[str, Any]) -> Scenario:
+    """Finish the run in a folder that the caller has locked, and return its scenario."""
     run = Run(folder)
     for key in settings:
         if key not in [f"run.{name}" for name in ADJUSTABLE]:
@@ -50,7 +50,7 @@ def go_on(folder: Path, settings: Mapping[str, Any]) -> None:
     simulation = build(scenario) if day is None else simulation_at(run, day, scenario)
     run.scenario["run"] |= {name: getattr(scenario.run, name) for name in ADJUSTABLE}
     if added:
-        run._manifest["fields"] += map(attrs.asdict, added)
+        run._manifest["fields"] += map(entry_of, added)
         run._manifest["added"] = [*run._manifest.get("added", ()), *(field.name for field in added)]
     write_json(folder / MANIFEST, run._manifest | {"format_version": FORMAT})
     write_scenario(folder, run._manifest)
@@ -58,9 +58,10 @@ def go_on(folder: Path, settings: Mapping[str, Any]) -> None:
         if simulation.stop_reason:
             log.warning(f"{folder} ended on day {day}: {simulation.stop_reason}. `stromata branch` can go on from it.")
         write_tables(folder, checkpoint(simulation))
-        return
+        return scenario
     (folder / PICTURE).unlink(missing_ok=True)
     grow(simulation, folder, None if day is None else Run(folder)._first, also_save=run.days)
+    return scenario
 
 
 def scenario_of(run: Run, settings: Mapping[str, Any]) -> Scenario:

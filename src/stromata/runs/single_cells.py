@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from stromata.kernel.state import CELL_TYPE
-from stromata.runs.files import write_bytes
 from stromata.runs.reading import Run
 from stromata.support.extras import optional_import
+from stromata.support.files import write_bytes
 
 UM_PER_MM = 1000
 

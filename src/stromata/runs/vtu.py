@@ -11,9 +11,9 @@ from pathlib import Path
 
 import numpy as np
 
-from stromata.runs.files import atomic
 from stromata.space.shapes import Polygons
 from stromata.support.arrays import Array
+from stromata.support.files import atomic
 
 POLYGON, POLYHEDRON = 7, 42
 BLOCK_BYTES = 1 << 20

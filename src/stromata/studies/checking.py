@@ -5,10 +5,12 @@ from pathlib import Path
 from typing import Any
 
 from stromata.scenario.toml_files import read_toml
-from stromata.studies import calibrating, sensitivities, sweeps
+from stromata.studies.calibration import calibrating
+from stromata.studies.calibration.observations import load_observations
 from stromata.studies.designs import load_design, locate_study
 from stromata.studies.folder import Execution
-from stromata.studies.observations import load_observations
+from stromata.studies.sensitivity import sensitivities
+from stromata.studies.sweep import sweeps
 
 # Each command's settings, and the function that checks them and counts the runs.
 KINDS: dict[str, Any] = {

@@ -10,8 +10,8 @@ from stromata.scenario.keys import parameters_of
 from stromata.scenario.loading import load_scenario
 from stromata.scenario.memory import memory_needed
 from stromata.scenario.scenario import RunSettings, Scenario, model_of
-from stromata.studies.jobs import Job, PackedScenario, Result, pack_metrics, replicate_seed, unpack_metrics
-from stromata.studies.pool import open_pool
+from stromata.studies.workers.jobs import Job, PackedScenario, Result, pack_metrics, replicate_seed, unpack_metrics
+from stromata.studies.workers.pool import open_pool
 from stromata.support.arrays import Array
 from stromata.support.errors import InputError, StromataError
 from stromata.support.progress import task

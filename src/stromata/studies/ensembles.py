@@ -5,16 +5,25 @@ from pathlib import Path
 
 import numpy as np
 
-from stromata.runs.files import write_bytes
 from stromata.runs.folder import EXAMPLE
 from stromata.runs.growing import start
 from stromata.runs.reading import Run
 from stromata.runs.simulation import ScenarioLike
+from stromata.runs.study import Study
 from stromata.scenario.loading import load_scenario
 from stromata.scenario.scenario import Scenario
-from stromata.studies.folder import Execution, Study, StudyFolder, check_run_count, open_study, with_recorded_seed
-from stromata.studies.jobs import Job, PackedScenario, Result, measure, pack_metrics, replicate_seed, unpack_metrics
+from stromata.studies.folder import Execution, StudyFolder, check_run_count, open_study, with_recorded_seed
 from stromata.studies.summaries import Columns, early_endings, labelled, stacked, summarise
+from stromata.studies.workers.jobs import (
+    Job,
+    PackedScenario,
+    Result,
+    measure,
+    pack_metrics,
+    replicate_seed,
+    unpack_metrics,
+)
+from stromata.support.files import write_bytes
 
 PLOT = "ensemble.png"
 FILE_PREFIX = "file/"

@@ -11,17 +11,6 @@ import attrs
 import numpy as np
 import tomli_w
 
-from stromata.descriptions import toml_value
-from stromata.runs.files import (
-    DamagedFile,
-    read_arrays,
-    write_arrays,
-    write_bytes,
-    write_columns,
-    write_json,
-    write_rows,
-    write_text,
-)
 from stromata.runs.folder import (
     CONCLUSION,
     FAILURES,
@@ -35,50 +24,34 @@ from stromata.runs.folder import (
 )
 from stromata.runs.manifest import FORMAT, MANIFEST, Manifest, read_manifest, version_changes, versions
 from stromata.runs.simulation import seeded
+from stromata.runs.study import Study
+from stromata.scenario.descriptions import toml_value
 from stromata.scenario.keys import parameters_of, plain_value
 from stromata.scenario.loading import load_scenario
 from stromata.scenario.memory import memory_needed
 from stromata.scenario.scenario import Scenario, model_of
 from stromata.scenario.toml_files import flat
-from stromata.studies.jobs import Job, PackedScenario, Result, checksum, unpack_metrics
-from stromata.studies.pool import Pool, open_pool
 from stromata.studies.summaries import END_DAY, Columns, labelled, stacked
+from stromata.studies.workers.jobs import Job, PackedScenario, Result, checksum, unpack_metrics
+from stromata.studies.workers.pool import Pool, open_pool
 from stromata.support.arrays import Array
 from stromata.support.errors import InputError
+from stromata.support.files import (
+    DamagedFile,
+    read_arrays,
+    write_arrays,
+    write_bytes,
+    write_columns,
+    write_json,
+    write_rows,
+    write_text,
+)
 from stromata.support.machine import machine_memory
 from stromata.support.progress import log, task
 
 MOST_RUNS = 100_000
 # The keys of a study file that may change when it goes on.
 EXTENTS = ("description", "replicates", "most_runs", "forecast_days", "metrics")
-
-
-@attrs.frozen(eq=False)
-class Study:
-    """What an ensemble, a study or a measurement wrote.
-
-    Attributes
-    ----------
-    folder : Path
-        Where its files are.
-    tables : dict
-        Its CSV files by name ("metrics", "summary" and so on), each as one array a column.
-    failures : dict
-        Why each failed run failed, by its number.
-    summary : str
-        The outcome in a few lines.
-
-    Examples
-    --------
-    >>> study = stromata.ensemble(small_scenario(settings={"run.days": 1}), 2, "pair", workers=1)
-    >>> study.tables["metrics"]["replicate"].tolist(), study.failures
-    ([1, 1, 2, 2], {})
-    """
-
-    folder: Path
-    tables: dict[str, dict[str, Array]] = attrs.field(repr=False)
-    failures: dict[int, str]
-    summary: str
 
 
 @attrs.frozen(kw_only=True)
@@ -131,11 +104,6 @@ class StudyFolder:
             self._path(number).unlink()
         return unwanted
 
-    def outcomes(self, jobs: Iterable[Job]) -> Iterable[tuple[Job, Result | str]]:
-        """Do the jobs, and keep nothing."""
-        assert self._pool is not None
-        return self._pool.outcomes(iter(jobs))
-
     def _is_done(self, number: int) -> bool:
         try:
             return self.has(number) and bool(self.result(number))
@@ -154,7 +122,8 @@ class StudyFolder:
                 else:
                     yield job
 
-        for job, outcome in self.outcomes(missing()):
+        assert self._pool is not None
+        for job, outcome in self._pool.outcomes(missing()):
             if isinstance(outcome, str):
                 self.failures[job.number] = outcome
             else:

@@ -38,9 +38,8 @@ class Charts:
         if columns != self._columns:
             self._columns = columns
             with self._box.clear():
-                usual = [
-                    name for name in USUAL if name in columns and (name != "invasion_ratio" or "invasive" in types)
-                ]
+                invades = bool(runs) and any(kind.invasive for kind in runs[-1].cell_types)
+                usual = [name for name in USUAL if name in columns and (name != "invasion_ratio" or invades)]
                 self._charts = [Chart(columns, name) for name in list(dict.fromkeys(usual + columns))[:CHARTS]]
         for chart in self._charts:
             chart.show(runs, day, colours)

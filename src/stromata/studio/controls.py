@@ -12,9 +12,9 @@ from typing import Any, Literal
 import attrs
 from nicegui import events, ui
 
-from stromata.descriptions import default_text, toml_value
 from stromata.kernel.model import Model
 from stromata.kernel.parameters import CellTypeName, FieldName
+from stromata.scenario.descriptions import default_text, toml_value
 from stromata.scenario.keys import Parameter
 from stromata.scenario.toml_files import parse_settings
 from stromata.studio.widgets import box, choice, icon_button, text

@@ -6,7 +6,7 @@ from typing import Any
 
 from nicegui import ui
 
-from stromata.descriptions import own_docstring
+from stromata.scenario.descriptions import own_docstring
 from stromata.scenario.scenario import model_of
 from stromata.studio.controls import key_row
 from stromata.studio.draft import Draft

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from nicegui import events, ui
 
-from stromata.descriptions import scenarios_by_group
+from stromata.scenario.descriptions import scenarios_by_group
 from stromata.scenario.loading import load_scenario
 from stromata.scenario.scenario import Scenario
 from stromata.scenario.toml_files import MOST_BYTES

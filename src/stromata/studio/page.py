@@ -12,7 +12,6 @@ import attrs
 from nicegui import background_tasks, ui
 
 from stromata.kernel.state import CELL_TYPE
-from stromata.runs.files import write_columns
 from stromata.scenario.memory import memory_needed
 from stromata.scenario.scenario import Scenario, model_of
 from stromata.studio.charts import Charts
@@ -25,6 +24,7 @@ from stromata.studio.recording import Recording
 from stromata.studio.stage import Stage
 from stromata.studio.widgets import box, choice, icon_button, text
 from stromata.studio.worker import message_of
+from stromata.support.files import write_columns
 
 STYLE = Path(__file__).with_name("style.css")
 CUTS = {"slice": "Slice", "cutaway": "Cut-away", "branches": "Whole"}

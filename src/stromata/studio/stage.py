@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 from nicegui import events, ui
 
-from stromata.descriptions import toml_value
+from stromata.scenario.descriptions import toml_value
 from stromata.scenario.scenario import Scenario
 from stromata.scenario.toml_files import flat
 from stromata.studio.painter import Picture, day_text

@@ -1,15 +1,11 @@
 """Step a page's run in a process of its own, so that no slow, endless or crashing plugin can stop the page."""
 
 import asyncio
+import functools
 import logging
-import multiprocessing
-import os
-import signal
-import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
-from multiprocessing.connection import Connection
 from typing import Any
 
 import attrs
@@ -22,11 +18,11 @@ from stromata.scenario.loading import load_scenario
 from stromata.scenario.scenario import Scenario, model_of
 from stromata.scenario.toml_files import Toml
 from stromata.space.lattice import Lattice
+from stromata.studies.workers.process import WorkerProcess, notify_parent
 from stromata.studio.recording import Beginning, Change, Progress
 from stromata.support.arrays import Array
 from stromata.support.compiling import when_compiling
 from stromata.support.errors import StromataError, explain
-from stromata.support.machine import collect_less_often
 from stromata.support.progress import log
 
 # In seconds: how long work that is no longer wanted may take to end, before its process is replaced.
@@ -46,11 +42,7 @@ class Worker:
         self._spawn()
 
     def _spawn(self) -> None:
-        context = multiprocessing.get_context("spawn")
-        self._pipe, other_end = context.Pipe()
-        self._process = context.Process(target=serve, args=(other_end,), daemon=True)
-        self._process.start()
-        other_end.close()
+        self._process = WorkerProcess()
         self._lattice: Lattice | None = None
 
     async def begin(self, scenario: Scenario) -> Beginning:
@@ -59,7 +51,7 @@ class Worker:
             if time.monotonic() > deadline:
                 self._process.kill()
             await asyncio.sleep(0.01)
-        if time.monotonic() > deadline or not self._process.is_alive():
+        if time.monotonic() > deadline or not self._process.is_alive:
             self._process.kill()
             self._spawn()
         return await self._ask(self._begin, scenario)
@@ -77,23 +69,14 @@ class Worker:
         return Beginning._make([self._lattice, *rest])
 
     def _call(self, method: str, *arguments: object) -> Any:
-        try:
-            self._pipe.send((method, arguments))
-            while (reply := self._pipe.recv())[0] == "notice":
-                self._notify(reply[1])
-        except (EOFError, OSError):
-            self._process.join()
-            cause = f"exit status {self._process.exitcode}"
-            raise StromataError(
-                f"the run's process died ({cause}); it crashed, was killed, or ran out of memory"
-            ) from None
-        if reply[0] == "failure":
-            raise StromataError(reply[1])
-        return reply[1]
+        answer = self._process.call(_answer, method, *arguments, on_notice=self._notify)
+        if isinstance(answer, str):
+            raise StromataError(answer)
+        return answer
 
     def close(self) -> None:
         self._process.kill()
-        self._thread.submit(self._process.join)
+        self._thread.submit(self._process.end)
         self._thread.shutdown(wait=False)
 
 
@@ -139,33 +122,25 @@ class Runner:
         return Progress(simulation.day, changes, ranges, rows, finished, now.stop_reason)
 
 
-def serve(pipe: Connection) -> None:
-    class Notices(logging.Handler):
-        def emit(self, record: logging.LogRecord) -> None:
-            pipe.send(("notice", record.getMessage()))
+class _Notices(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        notify_parent(record.getMessage())
 
-    collect_less_often()
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The server decides what Ctrl-C stops.
-    threading.Thread(target=_end_with_the_server, daemon=True).start()
-    log.addHandler(Notices(logging.WARNING))
-    runner = Runner()
-    while True:
-        try:
-            method, arguments = pipe.recv()
-        except (EOFError, OSError):
-            return
-        try:
-            with when_compiling(lambda: pipe.send(("notice", COMPILING))):
-                pipe.send(("answer", getattr(runner, method)(*arguments)))
-        except Exception as error:
-            pipe.send(("failure", message_of(error)))
+
+@functools.cache
+def _own_runner() -> Runner:
+    log.addHandler(_Notices(logging.WARNING))
+    return Runner()
+
+
+def _answer(method: str, *arguments: object) -> Any:
+    """In the process: return what its runner does, or the reason that it failed."""
+    try:
+        with when_compiling(lambda: notify_parent(COMPILING)):
+            return getattr(_own_runner(), method)(*arguments)
+    except Exception as error:
+        return message_of(error)
 
 
 def message_of(error: Exception) -> str:
     return str(error) if isinstance(error, StromataError) else explain(error)
-
-
-def _end_with_the_server() -> None:
-    if server := multiprocessing.parent_process():
-        server.join()
-        os._exit(0)

@@ -28,6 +28,8 @@ class MemoryLimit(NamedTuple):
 
 
 def gigabytes(size: float) -> str:
+    if size < 1e7:
+        return f"{math.ceil(size / 1e6)} MB"
     return f"{size / 1e9:,.{2 if size < 1e9 else 1}f} GB"
 
 

@@ -1,1 +1,1 @@
-"""The comparison with Jiao and Torquato (2011)."""
+"""Run the paper's experiments, and set the results beside its own."""

@@ -7,18 +7,19 @@ from typing import Any
 import attrs
 import numpy as np
 
-from stromata.runs.files import write_text
 from stromata.runs.folder import VALIDATION_FIGURES
+from stromata.runs.study import Study
 from stromata.scenario.layers import bundled_scenarios
 from stromata.scenario.loading import load_scenario
-from stromata.studies.folder import Execution, Study, check_run_count, open_study
-from stromata.studies.jobs import Job, PackedScenario, replicate_seed, unpack_metrics
+from stromata.scenario.scenario import Scenario
+from stromata.studies.folder import Execution, check_run_count, open_study
 from stromata.studies.summaries import labelled, stacked
 from stromata.studies.validation import writing
-from stromata.studies.validation.findings import FINDINGS, Observations
-from stromata.studies.validation.misfit import CITATION, comparison
-from stromata.studies.validation.observing import RUNS, observe
+from stromata.studies.validation.misfit import comparison
+from stromata.studies.validation.paper import PAPER
+from stromata.studies.workers.jobs import Job, PackedScenario, Result, pack_metrics, replicate_seed, unpack_metrics
 from stromata.support.errors import InputError, StromataError
+from stromata.support.files import write_text
 from stromata.support.progress import task
 
 REPORT = "validation.md"
@@ -69,19 +70,20 @@ def validate(
     >>> len(study.tables["comparison"]["metric"])
     118
     """
-    check_run_count(replicates * len(RUNS))
+    check_run_count(replicates * len(PAPER.RUNS))
     for key in settings or {}:
         if key in ("run.days", "run.seed", "geometry.dimensions"):
             raise InputError(f"--set: {key}: is fixed by the comparison with the paper")
     folder, common = Path(out), {"run.seed": seed, "run.measure_every_days": 120, **(settings or {})}
     scenarios = {
-        name: load_scenario(bundled_scenarios()[base], {**common, **added}) for name, (base, added) in RUNS.items()
+        name: load_scenario(bundled_scenarios()[base], {**common, **added})
+        for name, (base, added) in PAPER.RUNS.items()
     }
     packed = {name: PackedScenario.of(scenario) for name, scenario in scenarios.items()}
     # Scenarios vary fastest, so that a worker can keep one seed's lattice for several.
-    plan = dict(enumerate((replicate, name) for replicate in range(1, replicates + 1) for name in RUNS))
+    plan = dict(enumerate((replicate, name) for replicate in range(1, replicates + 1) for name in PAPER.RUNS))
     jobs = (
-        Job(number, observe, packed[name], {"run.seed": replicate_seed(seed, k)}) for number, (k, name) in plan.items()
+        Job(number, _observe, packed[name], {"run.seed": replicate_seed(seed, k)}) for number, (k, name) in plan.items()
     )
     definition = {name: {**packed.table, "inputs": packed.checksum} for name, packed in packed.items()}
     extent = {"replicates": replicates, "seed": seed, "settings": dict(settings or {})}
@@ -98,8 +100,8 @@ def validate(
                 f"{len(study.failures)} of {len(plan)} runs failed; the first: {study.failures[min(study.failures)]}"
             )
         runs = {plan[number]: unpack_metrics(study.result(number)) for number in plan}
-        at = Observations({name: [run for (_, each), run in runs.items() if each == name] for name in RUNS})
-        table, findings = comparison(at), {label: finding(at) for label, finding in FINDINGS.items()}
+        at = PAPER.Observations({name: [run for (_, each), run in runs.items() if each == name] for name in PAPER.RUNS})
+        table, findings = comparison(at), {label: finding(at) for label, finding in PAPER.FINDINGS.items()}
         checks = [
             {"finding": int(label[0]), "finding_holds": finding.holds, **attrs.asdict(check), "part": label[1:]}
             for label, finding in findings.items()
@@ -116,7 +118,7 @@ def validate(
         changed = "".join(f", {key} = {value}" for key, value in (settings or {}).items())
         sections = [
             f"# stromata beside the paper\n\n{replicates} replicates of each scenario, seed {seed}{changed}.",
-            f"The paper: {CITATION}.",
+            f"The paper: {PAPER.CITATION}.",
             writing.headline(table, findings),
             "## The published values\n\n" + writing.comparison_markdown(table),
             "## The findings\n\n" + writing.findings_markdown(findings),
@@ -124,6 +126,10 @@ def validate(
         ]
         write_text(folder / REPORT, "\n\n".join(sections) + "\n")
         return study.conclude(tables, writing.headline(table, findings))
+
+
+def _observe(scenario: Scenario) -> Result:
+    return pack_metrics(PAPER.observe(scenario))
 
 
 def _draw(folder: Path, *arguments: Any) -> None:

@@ -4,10 +4,8 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 
 from stromata.studies.summaries import Columns
-from stromata.studies.validation.findings import ALPHA, BETA, PSI, Finding, S
 from stromata.studies.validation.misfit import misfit
-
-SYMBOLS = {BETA: "β", S: "s", ALPHA: "α", PSI: "ψ"}
+from stromata.studies.validation.paper import PAPER, Finding
 
 
 def markdown_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
@@ -16,7 +14,7 @@ def markdown_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 
 
 def headline(table: Columns, findings: Mapping[str, Finding]) -> str:
-    parts = ", ".join(f"{symbol} {misfit(table, metric):.2f}" for metric, symbol in SYMBOLS.items())
+    parts = ", ".join(f"{symbol} {misfit(table, metric):.2f}" for metric, symbol in PAPER.SYMBOLS.items())
     held, failed = ([label for label, finding in findings.items() if finding.holds == side] for side in (True, False))
     return (
         f"Misfit over the {len(table['ratio'])} published values: {misfit(table):.3f} ({parts}).\n"
@@ -30,7 +28,8 @@ def comparison_markdown(table: Columns) -> str:
     for scenario, metric, day, paper, median, low, high, _ in zip(*table.values(), strict=True):
         cells.setdefault((scenario, metric), {})[day] = f"**{paper:.2f}** / {median:.2f} ({low:.2f}–{high:.2f})"
     rows = (
-        [f"`{name}`", SYMBOLS[metric], *(row.get(day, "") for day in days)] for (name, metric), row in cells.items()
+        [f"`{name}`", PAPER.SYMBOLS[metric], *(row.get(day, "") for day in days)]
+        for (name, metric), row in cells.items()
     )
     return "Each cell is **the paper's value** / our median (range).\n\n" + markdown_table(
         ["scenario", "metric", *(f"day {day}" for day in days)], rows

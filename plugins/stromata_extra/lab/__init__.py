@@ -1,0 +1,1 @@
+"""Regions, ECM and first tumors from a lab's images and tables."""

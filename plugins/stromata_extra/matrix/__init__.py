@@ -1,0 +1,1 @@
+"""The ECM, and what stands in it or changes it."""

@@ -1,0 +1,1 @@
+"""Substances that diffuse, and the vessels that supply them."""

@@ -1,0 +1,1 @@
+"""Cell types and rules for models that are written in TOML alone."""

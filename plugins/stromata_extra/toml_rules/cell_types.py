@@ -1,0 +1,71 @@
+"""A scenario's own cell types, and rules that bring cells in."""
+
+import logging
+from typing import ClassVar, Literal
+
+import attrs
+import numpy as np
+
+from stromata import CellType, CellTypeName, Entry, Expression, InputError, Rule, World, parameter
+
+log = logging.getLogger("stromata")
+
+
+@attrs.frozen
+class OwnCellType(Rule):
+    """What a `[cells.NAME]` table uses: it adds the cell type NAME, which is counted and drawn."""
+
+    colour: str = parameter(help='A CSS name such as "firebrick", or "#rrggbb"')
+    bulk: bool = parameter(True, help="Whether it is part of the tumor's mass, whose size and shape are measured")
+    living: bool = parameter(True, help="False for dead cells. If neither living nor bulk, it cannot be pushed")
+    erases_ecm: bool = parameter(True, help="False if it slips between the fibres, and leaves them as they are")
+    invasive: bool | None = parameter(
+        None, help='Whether it is a tumor cell that has left the mass; if unset, only a type called "invasive" is'
+    )
+
+    def __attrs_post_init__(self) -> None:
+        if self.invasive and self.bulk:
+            raise ValueError("an invasive cell has left the tumor's mass; set bulk = false")
+
+    @property
+    def provides(self) -> tuple[CellType, ...]:
+        kind = CellType(self.table_name, self.colour, bulk=self.bulk, living=self.living, erases_ecm=self.erases_ecm)
+        return (kind if self.invasive is None else attrs.evolve(kind, invasive=self.invasive),)
+
+
+@attrs.frozen
+class Fill(Rule):
+    """Cells on the free sites of the region at the start, such as the tissue that a tumor grows in."""
+
+    order = -5  # After obstacles and vessels.
+    setup_keys = ("type", "share")
+
+    type: CellTypeName = parameter(help="Of the cells")
+    share: Expression = parameter(1, minimum=0, maximum=1, help="The chance that a free site gets one")
+
+    def setup(self, world: World) -> None:
+        sites = np.flatnonzero(world.lattice.inside)
+        sites = sites[world.is_free(sites)]
+        if not len(sites) and self.share.constant != 0:
+            raise InputError("no site is left to fill; fills run in the order of their tables' names")
+        chosen = sites[world.random("places").random(len(sites)) < self.share.at(world, sites)]
+        if not len(world.place(chosen, self.type)) and self.share.constant != 0:
+            log.warning(f"rules.{self.table_name}.share: no effect: it gave none of the free sites a cell")
+
+
+@attrs.frozen
+class Enter(Rule):
+    """New cells arrive on random free sites. None does while there is no such site."""
+
+    proposes: ClassVar = {"entry": ["scale"]}
+
+    type: CellTypeName = parameter(help="Of the cells")
+    rate_per_day: Expression = parameter(unit="1/day", minimum=0, help="Cells in all, shared among the free sites")
+    at: Literal["boundary", "vessels", "anywhere"] = parameter(
+        "boundary", help="The region's outermost sites; on or beside a vessel; or all of the region"
+    )
+
+    @property
+    def actions(self) -> tuple[Entry, ...]:
+        where = {"beside": "vessel"} if self.at == "vessels" else {"at": self.at}
+        return (Entry("entry", type=self.type, rate_per_day=self.rate_per_day, **where),)

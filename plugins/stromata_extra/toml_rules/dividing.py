@@ -1,0 +1,48 @@
+"""Division at a rate."""
+
+import attrs
+
+from stromata import CellTypeName, Division, Expression, Geometry, parameter
+from stromata_extra.toml_rules.rated import RatedRule
+
+
+@attrs.frozen
+class Divide(RatedRule):
+    """Cells divide into a random free neighbour. One without room does not."""
+
+    proposes = ("division",)
+
+    push_um: float = parameter(0.0, unit="µm", minimum=0, help="How far she can shove others to make room")
+    replace: tuple[CellTypeName, ...] = parameter((), help="Types that a daughter can kill, to take their site")
+    into: Expression | None = parameter(None, help='A condition on the daughter\'s site, such as "ecm_density < 0.5"')
+    daughter: CellTypeName | None = parameter(None, help="The daughter's type; if unset, her mother's")
+    daughter_probability: Expression | None = parameter(
+        None, minimum=0, maximum=1, help="The chance of that type, and not her mother's; if unset, 1"
+    )
+
+    def __attrs_post_init__(self) -> None:
+        super().__attrs_post_init__()
+        if self.daughter_probability and not self.daughter:
+            raise ValueError("daughter_probability needs daughter")
+        if self.into and self.push_um:
+            raise ValueError("`into` cannot steer a push; leave out one of into and push_um")
+
+    def check(self, geometry: Geometry) -> None:
+        if 0 < self.push_um <= geometry.spacing_um:
+            raise ValueError(
+                f"push_um reaches no further than a neighbour, {geometry.spacing_um:g} µm away; raise it, or use 0"
+            )
+
+    @property
+    def actions(self) -> tuple[Division, ...]:
+        division = Division(
+            "division",
+            cells=self.cells,
+            rate_per_day=self.rate_per_day,
+            into=self.into,
+            replace=self.replace,
+            push_mm=self.push_um / 1000,
+            daughter=self.daughter,
+            daughter_probability=self.daughter_probability or 1,
+        )
+        return (division,)

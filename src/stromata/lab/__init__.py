@@ -1,0 +1,1 @@
+"""All that reads or measures a user's files."""

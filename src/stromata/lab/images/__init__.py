@@ -1,0 +1,1 @@
+"""Image formats, and an image's place in space."""

@@ -1,0 +1,1 @@
+"""Runs over a grid or a Latin hypercube."""
