@@ -44,14 +44,17 @@ def reference_entry(match):
     module, name = match.groups()
     entry = f"autoclass:: {module}.{name}\n   :members:" if name[0].isupper() else f"autofunction:: {module}.{name}"
     # These two have much from private base classes. The other components inherit the same as Rule.
-    entry += "\n   :inherited-members:" * (name in ("Rule", "World"))
+    if name in ("Rule", "World"):
+        entry += "\n   :inherited-members:"
     return f"```{{eval-rst}}\n.. {entry}\n```"
 
 
 def adapt_page(app, name, source):
     text = home() if name == "index" else source[0].replace("](../README.md", "](index.md")
     text = re.sub(r'(?m)^```(\w+)(?: slow)? title="(.+)"$', r"```{code-block} \1\n:caption: \2\n", text)
-    source[0] = re.sub(r"(?m)^- `(stromata\S*)\.(\w+)`$", reference_entry, text) if name == "api" else text
+    source[0] = (
+        re.sub(r"(?m)^- `(stromata[\w.]*)\.(\w+).*(?:\n  .*)*", reference_entry, text) if name == "api" else text
+    )
 
 
 def adapt_docstring(app, what, name, item, options, lines):

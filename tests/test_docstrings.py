@@ -2,6 +2,7 @@
 
 import doctest
 import inspect
+import pydoc
 import re
 
 import numpy as np
@@ -9,6 +10,7 @@ import pytest
 
 import stromata
 import stromata_default
+from refresh_api import reference
 from stromata import testing
 from support import ROOT
 
@@ -19,7 +21,7 @@ PUBLIC = {
     if not name.startswith("_")
 }
 REFERENCE = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
-DOCUMENTED = re.findall(r"(?m)^- `(stromata\S*)`$", REFERENCE)
+DOCUMENTED = re.findall(r"(?m)^- `(stromata[\w.]*)", REFERENCE)
 
 
 def section(thing, title):
@@ -30,6 +32,15 @@ def section(thing, title):
 def test_the_reference_lists_every_public_name():
     markers = re.findall(r"`(stromata\S*)`", REFERENCE.partition("## Markers and constants")[2])
     assert sorted([*DOCUMENTED, *markers]) == sorted(PUBLIC)
+
+
+def test_the_reference_is_current():
+    assert reference() == REFERENCE, "run python docs/tools/refresh_api.py"
+
+
+@pytest.mark.parametrize("name", DOCUMENTED)
+def test_help_shows_no_type_of_numpys_in_full(name):
+    assert "numpy._typing" not in pydoc.render_doc(PUBLIC[name])
 
 
 @pytest.mark.parametrize("name", DOCUMENTED)

@@ -128,7 +128,11 @@ def main(table: Path, scratch: Path) -> None:
                     label=name.strip("`") * (style == "-"),
                 )
                 axes.plot(FIRST_DAY + days, 1000 * seen[metric], "k.")
-            axes.set(title=f"{seeding:,} cells" + " (fitted)" * (seeding == FITTED), xlabel="day", ylabel="radius (µm)")
+            axes.set(
+                title=f"{seeding:,} cells" + (" (fitted)" if seeding == FITTED else ""),
+                xlabel="day",
+                ylabel="radius (µm)",
+            )
         lines.append([name, *errors, f"{last_growth:+.0f}"])
     figure.set_size_inches(11, 3.8)
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)

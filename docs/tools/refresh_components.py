@@ -1,7 +1,7 @@
 """Write docs/components.md from the component classes."""
 
 from pages import DOCS
-from stromata.scenario.descriptions import TABLES, declared, default_text, own_docstring
+from stromata.scenario.descriptions import TABLES, declared_in_words, default_text, own_docstring
 from stromata.scenario.keys import parameters_of
 from stromata.scenario.registry import Registry
 from stromata.scenario.scenario import RunSettings
@@ -56,7 +56,7 @@ def reference() -> str:
     for kind, table in TABLES.items():
         parts.append(f"## `{table}`")
         for entry in (entry for entry in entries if entry.kind == kind):
-            links = " ".join(f"{title}: `{'`, `'.join(names)}`." for title, names in declared(entry.cls).items())
+            links = " ".join(f"{title}: {names}." for title, names in declared_in_words(entry.cls, "`").items())
             parts += [f"### `{entry.name}`", own_docstring(entry.cls), links, *keys_of(entry.name, entry.cls, listed)]
     parts.append("## Study files")
     for command, cls in {**STUDIES, "calibrate`, under `[data]": DataSettings}.items():

@@ -31,45 +31,19 @@ def substance(**keys):
 
 
 GROW = {"rules.grow": {"use": "divide", "cells": ["a"], "rate_per_day": 1}}
-NO_MUTANTS = {"rules.invasion.mutation_rate": 0}
 # The scenario, what switches keys off in it, their table, and two values for each.
 CASES = [
     (small, {"rules.growth.fate_by_depth": False}, "rules.growth", {
-        "necrosis_coefficient": (0.1, 0.5), "rim_coefficient": (0.01, 0.5), "least_rim_spacings": (0, 5),
-        "sealed_holes_feed": (True, False), "quiescence_is_final": (True, False)}),
-    (small, {"rules.growth.division_probability": 0}, "rules.growth", {"softness_weight": (0, 9)}),
-    (small, NO_MUTANTS, "rules.invasion", {"motility": (1, 4), "degradation": (0.1, 1), "ease_weight": (0, 9)}),
-    (small, {"rules.invasion.motility": 0}, "rules.invasion", {"degradation": (0.1, 1), "least_attempts": (0, 1)}),
-    (small, {"rules.invasion.migrations_per_day": 0}, "rules.invasion", {"motility": (1, 4)}),
-    (small, {"rules.invasion.degradation": 0}, "rules.invasion", {"strength_drawn": ("at-birth", "each-attempt")}),
-    (small, {"rules.invasion.motility": 1}, "rules.invasion", {"attempts_drawn": ("at-birth", "each-migration")}),
-    (small, {"tumor.cells": 0}, "tumor", {"centre_mm": ([0, 0], [0.1, 0])}),
-    (small, {"ecm": {"use": "correlated-random", "deviation": 0}}, "ecm", {"length_um": (50, 200)}),
-    (small, rule("pressure") | NO_MUTANTS, "rules.x", {"most_neighbours": (0, 9)}),
-    (small, rule("stress-invasion", escape_rate=0), "rules.x", {"threshold": (0, 0.5), "soft_preference": (0, 9)}),
+        "necrosis_coefficient": (0.1, 0.5), "rim_coefficient": (0.01, 0.5)}),
     (small, rule("nutrient-fate", necrotic_below=0.2), "rules.x", {"quiescent_below": (0.1, 0.2)}),
-    (small, rule("settling", settling_rate=0), "rules.x", {"from_day": (0, 2)}),
     (small, rule("settling"), "rules.x", {"from_day": (4, 50)}),
-    (small, rule("fibroblasts", share=0), "rules.x", {"deposition": (0, 1), "crawl_rate": (0, 1)}),
-    (small, rule("fibroblasts", deposition=0), "rules.x", {"active_within_mm": (0, 1)}),
     (small, rule("obstacles"), "rules.x", {"centres_mm": ([[0.55, 0.55]], [[9, 0]])}),
     (small, rule("resection", days=[2]), "rules.x", {"margin_mm": (0.001, 0.012)}),
     *((small, rule(use), "rules.x", {"days": ([], [4, 9])}) for use in ("resection", "radiotherapy", "drug")),
-    (small, rule("radiotherapy", days=[1], dose_gy=0), "rules.x", {"alpha_per_gy": (0, 9), "beta_per_gy2": (0, 9)}),
-    (small, rule("radiotherapy", days=[1], alpha_per_gy=0, beta_per_gy2=0), "rules.x", {"dose_gy": (1, 9)}),
-    (small, rule("radiotherapy", days=[3], cells=["invasive"]), "rules.x", {"quiescent_resistance": (1, 9)}),
-    (small, rule("drug", days=[1], kill_rate=0), "rules.x", {"cells": (["invasive"], ["quiescent"])}),
-    (dish, rule("drug", days=[1]), "rules.x", {"resting_sensitivity": (0, 1)}),
     (dish, substance(boundary=1, half_life_days=1), "substances.x", {"dose_days": ([4], [4.5, 9])}),
-    (dish, substance(boundary=0, dose_days=[1]), "substances.x", {"half_life_days": (1, 2)}),
     (dish, substance(), "substances.x", {"diffusivity_um2_per_s": (1, 2)}),
-    (dish, {}, "cells.b", {"colour": ("green", "teal")}),
-    (dish, GROW, "cells.a", {"erases_ecm": (True, False)}),
     (dish, rule("switch"), "rules.x", {"on_when": ("day > 1", "day > 2")}),
-    (dish, rule("mutate", cells=["a"], traits={}), "rules.x", {"probability": (0.1, 1)}),
-    (dish, GROW | rule("mutate", cells=["a"], probability=0, traits={}), "rules.x", {"to": ("a", "b")}),
     (dish, GROW | rule("mutate", cells=["a"]), "rules.x", {"traits": ({"growth": 0.1}, {"growth": 1})}),
-    (dish, rule("divide", cells=["a"], daughter_probability=0), "rules.x", {"daughter": ("a", "b")}),
 ]  # fmt: skip
 
 
@@ -102,24 +76,38 @@ def test_the_published_models_start_quietly(caplog, name):
     [
         rule("drug", days=[0, 11]),
         rule("obstacles", centres_mm=[[0.62, 0]]),
-        rule("stress-invasion") | NO_MUTANTS | {"rules.invasion.motility": 2},
-        {"tumor.type": "invasive", "rules.invasion.motility": 2} | NO_MUTANTS,
+        {"cells.slim": {"colour": "blue", "erases_ecm": False}},
     ],
 )
 def test_a_setting_that_only_just_acts_is_not_named(warned, settings):
-    assert [key for key in warned(small(settings)) if key.endswith(("days", "centres_mm", "motility"))] == []
+    assert warned(small(settings)) == []
 
 
 def test_only_what_the_user_set_is_named(warned):
-    assert warned(stromata.load_scenario("motility-3", NO_MUTANTS)) == []
-    Path("mine.toml").write_text('extends = "noninvasive"\n[rules.invasion]\nmotility = 2\nwalled_in = "proliferates"')
+    Path("mine.toml").write_text('extends = "diffusing-nutrient"\n[rules.growth]\nrim_coefficient = 0.2')
     assert warned(stromata.load_scenario(stromata.load_scenario("mine.toml"), {"run.days": 5})) == [
-        "rules.invasion.motility"
+        "rules.growth.rim_coefficient"
     ]
     assert warned(stromata.load_scenario("recurrence", {"run.days": 90})) == [
         "rules.surgery.days",
         "rules.settling.from_day",
     ]
+
+
+@pytest.mark.parametrize(
+    ("name", "settings", "tables"),
+    [
+        ("noninvasive", {}, []),
+        ("noninvasive", {"rules.invasion.motility": 2}, ["rules.invasion"]),
+        ("small-tumor", rule("stress-invasion", escape_rate=0, threshold=0.5), ["rules.x"]),
+        ("small-tumor", rule("drug", days=[1], kill_rate=0), ["rules.x"]),
+        ("small-tumor", rule("drug", days=[1]), []),
+    ],
+)
+def test_a_rule_that_the_user_set_and_that_changed_no_cell_is_named(caplog, name, settings, tables):
+    run = stromata.run(stromata.load_scenario(name, {"geometry.size_mm": 1, "run.days": 25} | settings), render=False)
+    assert caplog.messages == [f"{table}: never changed a cell" for table in tables]
+    assert [table for table in tables if run.events[table]] == []
 
 
 def test_a_plugin_can_name_its_own_and_nothing_is_ruled_out_beside_it(warned):
@@ -130,11 +118,8 @@ def test_a_plugin_can_name_its_own_and_nothing_is_ruled_out_beside_it(warned):
         def idle_keys(self, geometry, rules): yield "size", "it is unused"
         def fate(self, world): pass
     """
-    scenario = with_rule(body, {"rules.mine.size": 2, "rules.invasion.motility": 2} | NO_MUTANTS)
-    assert [key for key in warned(scenario) if key.endswith(("size", "when", "motility"))] == [
-        "rules.mine.size",
-        "rules.mine.when",
-    ]
+    scenario = with_rule(body, {"rules.mine.size": 2} | rule("switch"))
+    assert warned(scenario) == ["rules.mine.size", "rules.mine.when"]
 
 
 @pytest.mark.parametrize(
@@ -166,7 +151,7 @@ def test_a_branch_names_the_changes_that_come_too_late(caplog):
     stromata.run(small(parent), "parent", render=False)
     changes = {"rules.x.days": [2, 3, 5], "rules.cells.share": 0.5, "rules.new.use": "fibroblasts", "run.days": 6}
     caplog.clear()
-    stromata.branch("parent", 5, "arm", settings=changes | {"rules.invasion.motility": 2} | NO_MUTANTS, render=False)
+    stromata.branch("parent", 5, "arm", settings=changes, render=False)
     assert [message[:76] for message in caplog.messages] == [
         "rules.x.days: no effect: the branch starts on day 5, too late to change day ",
         "rules.cells.share: no effect: it acts only at the start, which a branch does",

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from stromata import Event, InputError, Simulation, World, load_scenario
+from stromata.kernel.calls import Calls
 
 LEFT, RIGHT = "(x_mm + 0.3)**2 + y_mm**2 < 0.12**2", "(x_mm - 0.3)**2 + y_mm**2 < 0.12**2"
 
@@ -31,6 +32,23 @@ def test_pressure():
 
     assert np.ptp(factors(LEFT)) > 1
     np.testing.assert_allclose(factors(f"{LEFT} or {RIGHT}"), factors(LEFT))
+
+
+def test_pressure_takes_the_place_of_the_papers_formula_in_every_mass(monkeypatch):
+    def scaled(self, event, cells, targets, value, **options):
+        result = plain(self, event, cells, targets, value, **options)
+        if event == "division":
+            seen.append((world["compression"], world["ecm_density", targets], result, value))
+        return result
+
+    seen, plain = [], Calls.scaled
+    monkeypatch.setattr(Calls, "scaled", scaled)
+    monkeypatch.setattr("stromata_extra.extensions.pressure._protrusion", lambda *_: (0, 0))
+    simulation, _, world = masses("pressure", f"{LEFT} or {RIGHT}", {"rules.growth.division_probability": 0.3})
+    simulation.step()
+    k, density, result, proposed = seen[0]
+    assert np.ptp(proposed) > 0.001
+    np.testing.assert_allclose(result, 0.3 * (1 - 2 * 0.45 * (k - 1) - k * density), rtol=1e-5)
 
 
 def test_stress_invasion(monkeypatch):

@@ -105,6 +105,7 @@ def test_own_types_mix_with_the_papers_rules():
     ("settings", "message"),
     [
         (rule("walk"), "give one of"),
+        ({"cells.a.invasive": True}, "set bulk = false"),
         (rule("walk", rate_per_day=1, towards={"b": 1}), "towards: there is no field 'b'"),
         (rule("divide", rate_per_day=1, push_um=10), "no further than a neighbour"),
         (rule("divide", rate_per_day=1, daughter_probability=0.5), "needs daughter"),
@@ -124,3 +125,21 @@ def test_the_melanoma_spheroid_grows_a_core_and_levels_off():
     outer, necrotic = 1000 * metrics["outer_radius_mm"], 1000 * metrics["necrotic_radius_mm"]
     assert (outer[0], outer[18], necrotic[18]) == pytest.approx((185, 350, 260), rel=0.12)
     assert abs(outer[40] - outer[30]) < 15
+
+
+def test_a_type_that_is_declared_invasive_counts_as_the_papers_does():
+    def outcome(name, **keys):
+        settings = {f"cells.{name}": {"colour": "green", "bulk": False, **keys}, "metrics.shape.use": "morphology"}
+        settings |= rule("fill", None, type=name, share="(abs(y_mm) < 0.015) * (0 < x_mm < 0.4)")
+        settings |= rule("drug", None, days=[0], kill_rate=2) | {"metrics.spread.use": "spread", "run.days": 1}
+        run = stromata.run(dish(settings), render=False)
+        metrics = [values.tolist() for values in (run.metrics[key] for key in (name, "invasion_ratio", "packing"))]
+        return metrics, [kind.invasive for kind in run.cell_types if kind.name == name]
+
+    assert (
+        outcome("roamer", invasive=True)
+        == outcome("invasive")
+        != outcome("roamer")
+        == outcome("invasive", invasive=False)
+    )
+    assert outcome("roamer", invasive=True)[0][1][0] > 5

@@ -6,6 +6,8 @@ and any that lies within one diameter of a single centre is dropped. When none i
 saturated (Zhang and Torquato, Phys. Rev. E 88, 053312).
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from functools import partial

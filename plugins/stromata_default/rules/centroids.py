@@ -1,5 +1,7 @@
 """The centre that a cell's r and Lmax are measured from."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from stromata import Array, Field, World

@@ -37,7 +37,7 @@ class ProliferationVariants(Rule):
 
     @property
     def provides(self) -> tuple[Field, ...]:
-        return (OWN_CENTROIDS,) * (self.centroid_of == "own-mass")
+        return (OWN_CENTROIDS,) if self.centroid_of == "own-mass" else ()
 
     def depth_and_lt(self, world: World, cells: Array) -> tuple[Array, Array]:
         """With no edge, the depth is infinite."""

@@ -33,7 +33,7 @@ class Radii(Metric):
 
         not_living = [kind.name for kind in world.cell_types if kind.bulk and not kind.living]
         dead = self.necrotic or (["necrotic"] if "necrotic" in world else not_living)
-        arrested = self.quiescent or ["quiescent"] * ("quiescent" in world)
+        arrested = self.quiescent or (["quiescent"] if "quiescent" in world else [])
         inner = radius(world.cells(*arrested, *dead)) if arrested else None
         return dict(
             zip(self.columns, (radius(world.bulk()), inner, radius(world.cells(*dead)) if dead else 0), strict=True)

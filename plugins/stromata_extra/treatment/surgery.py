@@ -33,7 +33,7 @@ class Resection(Rule):
 
     @property
     def needs(self) -> tuple[str, ...]:
-        return ("ecm_density",) * bool(self.cavity_density)
+        return ("ecm_density",) if self.cavity_density else ()
 
     def idle_keys(self, geometry: Geometry, rules: Sequence[Rule]) -> Iterator[tuple[str, str]]:
         if not self.days:

@@ -39,7 +39,8 @@ def command(
             print(check_study(scenario, settings_from(assignments)))
             return
         loaded = stromata.load_scenario(scenario, settings_from(assignments))
-        warn_of_idle_settings(loaded)
+        if not convergence:  # Its runs give the same warnings.
+            warn_of_idle_settings(loaded)
         geometry, memory = model_of(loaded).geometry, memory_needed(model_of(loaded))
         size = f"about {geometry.site_count():,.0f} sites in {geometry.dimensions}D ({gigabytes(memory)})"
         print(f"{scenario} is valid: {loaded.run.days} days, {size}", flush=True)

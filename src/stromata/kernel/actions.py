@@ -1,5 +1,7 @@
 """What a rule can declare in `actions`. The kernel runs all of them together, in continuous time."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
 from typing import Any, ClassVar, Literal, TypeAlias

@@ -1,5 +1,7 @@
 """Every call into a component, so that whatever goes wrong in one gets its name and the day."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -137,7 +139,8 @@ class Calls:
         for part, method in self.reactions[name]:
             factor = self.call(part, _checked_result, method, told, f"the factor from {name}", 0)
             value = value * factor
-            raisers += [part] * bool(factor.max() > 1)
+            if factor.max() > 1:
+                raisers.append(part)
         if raisers and not is_rate:
             what = f"the probability of '{event}', scaled by it" + "".join(f" and {part}," for part in raisers[1:])
             self.call(raisers[0], checked_numbers, value, cells.shape, what, 0, 1)

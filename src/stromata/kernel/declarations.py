@@ -26,7 +26,9 @@ def _colour(colour: str) -> str:
 
     if str(colour).lower() not in ImageColor.colormap:
         hint = suggestion(str(colour), ImageColor.colormap)
-        raise ValueError(f'{colour!r} is neither "#rrggbb" nor a CSS colour name' + f"; {hint}" * hint.endswith("?"))
+        raise ValueError(
+            f'{colour!r} is neither "#rrggbb" nor a CSS colour name' + (f"; {hint}" if hint.endswith("?") else "")
+        )
     return "#{:02x}{:02x}{:02x}".format(*ImageColor.getrgb(colour))
 
 

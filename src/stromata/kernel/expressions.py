@@ -1,5 +1,7 @@
 """A number or a formula, as components see it."""
 
+from __future__ import annotations
+
 import threading
 from collections.abc import Mapping
 

@@ -20,7 +20,9 @@ class Limits:
         low, high = (f"{limit or 0:,}".removesuffix(".0") for limit in self._ends())
         if self.minimum is not None:
             return f"{low} or more" if self.maximum is None else f"{low} to {high}"
-        parts = [f"above {low}"] * (self.above is not None) + [f"at most {high}"] * (self.maximum is not None)
+        parts = ([f"above {low}"] if self.above is not None else []) + (
+            [f"at most {high}"] if self.maximum is not None else []
+        )
         return ", ".join(parts)
 
     def _ends(self) -> tuple[float | None, float | None]:

@@ -1,5 +1,7 @@
 """The base classes of the components that see the world."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from typing import Any, ClassVar
 

@@ -1,5 +1,7 @@
 """What a component sees of the run."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 

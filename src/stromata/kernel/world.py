@@ -1,5 +1,7 @@
 """All that a rule may do to the run."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any
 

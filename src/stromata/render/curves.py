@@ -31,7 +31,7 @@ def label_of(metric: str) -> str:
 def panel_grid(count: int, title: str = "", most_columns: int = 3) -> tuple[Figure, list[Axes]]:
     rows = max(math.ceil(count / most_columns), 1)
     columns = max(math.ceil(count / rows), 1)
-    size = (max(PANEL_INCHES[0] * columns, 5.5 if title else 0), PANEL_INCHES[1] * rows + 0.4 * bool(title))
+    size = (max(PANEL_INCHES[0] * columns, 5.5 if title else 0), PANEL_INCHES[1] * rows + (0.4 if title else 0))
     figure = Figure(size, dpi=DPI, layout="constrained")
     if title:
         figure.suptitle(title, parse_math=False, wrap=True)

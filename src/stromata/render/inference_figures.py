@@ -70,7 +70,7 @@ def posterior_figure(particles: Summary, ranges: Mapping[str, tuple[float, float
                 linewidths=0,
             )
             axes.set(ylim=ranges[keys[row]][:2], yscale="log" if ranges[keys[row]][2] else "linear")
-            axes.set_ylabel(short(keys[row]) * bool(column == 0), fontsize=9)
+            axes.set_ylabel(short(keys[row]) if column == 0 else "", fontsize=9)
         axes.set(xlim=(low, high), xscale="log" if is_log else "linear")
         axes.set_xlabel(short(keys[column]), fontsize=9)
         axes.spines[["top", "right"]].set_visible(False)

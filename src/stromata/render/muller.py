@@ -21,7 +21,7 @@ def draw_muller(axes: Axes, clones: History) -> None:
     bands = shares[:, np.searchsorted(clones.clones, order)].T / 2
     axes.stackplot(clones.days, bands, colors=clone_colours(clones)[order] / 255, linewidth=0, antialiased=False)
     hidden = len(clones.parents) - len(clones.clones)
-    note = f"; {hidden:,} small ones are drawn as their ancestors" * bool(hidden)
+    note = f"; {hidden:,} small ones are drawn as their ancestors" if hidden else ""
     axes.set(xlabel="day", ylabel="share of the living cells", ylim=(0, 1), xmargin=0)
     axes.set_title(f"{len(clones.parents):,} clones{note}", fontsize=10)
 

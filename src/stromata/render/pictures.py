@@ -105,7 +105,7 @@ def draw(
         raise InputError("a Muller plot goes beside a still picture of the clones; leave out the movie or the field")
     clones, field = (history(run), CLONE) if muller else (None, field)
     look = PictureOptions(field=field, palette=palette, shade_ecm=shade_ecm, overlay=overlay, frame=frame, cut=cut)
-    path = run.folder / f"{'clones-' * muller}day-{'-'.join(map(str, days))}.png" if out is None else Path(out)
+    path = run.folder / f"{'clones-' if muller else ''}day-{'-'.join(map(str, days))}.png" if out is None else Path(out)
     if is_movie:
         write_movie(map(pixels_of, frames(run, look, days, pixels)), path, fps)
     else:

@@ -28,7 +28,7 @@ def sweep_curves(
 ) -> Figure:
     """A grid gets a curve along its first key for each value of the others; a hypercube, a scatter for each key."""
     across = keys[:1] if is_grid else keys[:MOST_SCATTERED_KEYS]
-    title = f"Day {summary['day'].max():g}: the median" + ", and 90% of the replicates" * is_grid
+    title = f"Day {summary['day'].max():g}: the median" + (", and 90% of the replicates" if is_grid else "")
     figure, panels = panel_grid(len(metrics) * len(across), title, 3 if len(across) == 1 else len(across))
     others = np.array([", ".join(_shown(summary[key][row]) for key in keys[1:]) for row in range(len(summary["day"]))])
     series = list(dict.fromkeys(others))

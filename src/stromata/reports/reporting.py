@@ -91,7 +91,7 @@ def _run(folder: Path, manifest: Manifest) -> tuple[list[str], Sections]:
     pictures = _pictures(run)
     summary = {name: column for name, column in summarise([run.metrics]).items() if not name.startswith("p")}
     unfinished = f"This run is unfinished: it reached day {run.days[-1]} of {run.scenario['run']['days']}."
-    ended = [f"This run ended on day {run.days[-1]}: {run.stop_reason}"] * bool(run.stop_reason)
+    ended = [f"This run ended on day {run.days[-1]}: {run.stop_reason}"] if run.stop_reason else []
     return ended if run.finished else [unfinished], {
         "Pictures": [pictures],
         **_clones(run),
@@ -113,9 +113,10 @@ def _ensemble(folder: Path, manifest: Manifest) -> tuple[list[str], Sections]:
         raise InputError(f"{folder} has no finished replicate yet; give its `stromata ensemble` command again")
     example = [_pictures(Run(folder / EXAMPLE))] if (folder / EXAMPLE / MANIFEST).exists() else []
     caption = tag("p", f"The median of {len(runs)} replicates, with bands that hold the middle 50% and 90% of them.")
-    warnings = [f"Only {len(runs)} of {wanted} replicates have finished."] * (len(runs) < wanted)
+    warnings = [f"Only {len(runs)} of {wanted} replicates have finished."] if len(runs) < wanted else []
     endings = study.endings({number: {} for number in range(1, wanted + 1)})
-    warnings += [early_endings(endings).strip()] * bool(endings)
+    if endings:
+        warnings.append(early_endings(endings).strip())
     return warnings, {"Pictures of replicate 1": example, "Growth and shape": [caption, *_curves(summarise(runs))]}
 
 
@@ -124,7 +125,8 @@ def _study(folder: Path, manifest: Manifest) -> tuple[list[str], Sections]:
         raise InputError(f"{folder} is unfinished; give its `stromata {manifest['kind']}` command again")
     lines = read_text(folder / CONCLUSION, MOST_TABLE_BYTES).splitlines()
     warnings = [line for line in lines if line.startswith("Warning")]
-    warnings += [f"Some runs failed; see {FAILURES}."] * (folder / FAILURES).exists()
+    if (folder / FAILURES).exists():
+        warnings.append(f"Some runs failed; see {FAILURES}.")
     sections: Sections = {"Outcome": [tag("pre", "\n".join(line for line in lines if line not in warnings))]}
     for title, name in STUDY_PARTS[manifest["kind"]].items():
         if (folder / name).exists():
@@ -141,7 +143,7 @@ def _table(path: Path) -> list[Html]:
 
     with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
         header, *rows = itertools.islice(itertools.chain(csv.reader(file), [[]]), MOST_TABLE_ROWS + 2)
-    more = [tag("p", f"The first {MOST_TABLE_ROWS} rows; the rest are in {path.name}.")] * bool(rows and rows[-1])
+    more = [tag("p", f"The first {MOST_TABLE_ROWS} rows; the rest are in {path.name}.")] if rows and rows[-1] else []
     shown = table([list(map(rounded, row)) for row in rows[:-1]], header)
     return [tag("details", tag("summary", path.name), *more, shown, open="" if len(rows) < 30 else None)]
 

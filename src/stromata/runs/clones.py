@@ -93,9 +93,11 @@ def newick(run: Run) -> str:
     parts = []
     for clone, entering in depth_first(children):
         if entering:
-            parts.append("," * (children[parents[clone]][0] != clone) + "(" * (clone in children))
+            parts.append(("," if children[parents[clone]][0] != clone else "") + ("(" if clone in children else ""))
         else:
             parts.append(
-                ")" * (clone in children) + f"{clone}" + f":{born[clone] - born[parents[clone]]:.10g}" * (clone > 0)
+                (")" if clone in children else "")
+                + f"{clone}"
+                + (f":{born[clone] - born[parents[clone]]:.10g}" if clone > 0 else "")
             )
     return "".join(parts) + ";\n"

@@ -1,5 +1,7 @@
 """Read a run folder as NumPy arrays. It needs no plugin, and runs no code from the folder."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import cached_property

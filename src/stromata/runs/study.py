@@ -1,5 +1,7 @@
 """What a command of many runs, or of many images, gives back."""
 
+from __future__ import annotations
+
 from pathlib import Path
 
 import attrs

@@ -80,7 +80,7 @@ def declarations_of(component: Component | type[Component]) -> dict[str, Any]:
     )
     if found["provides"] and not (issubclass(cls, Rule) or daily):
         raise TypeError("only a Rule can provide fields or cell types; a Metric can provide tables with a column `day`")
-    implied = [ECM_DENSITY] * issubclass(cls, EcmField)
+    implied = [ECM_DENSITY] if issubclass(cls, EcmField) else []
     if issubclass(cls, NutrientModel):
         name = read("field_name", NUTRIENT.name)
         if name not in [item.name for item in found["provides"]]:

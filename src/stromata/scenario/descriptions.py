@@ -24,6 +24,7 @@ from stromata.support.errors import InputError, suggestion
 TABLES = {kind: f"[{kind}.*]" if kind in ("rules", "metrics") else f"[{kind}]" for kind in KINDS}
 TABLES["nutrient"] = "[nutrient] or [substances.*]"
 WIDTH = 100
+EXAMPLE_TABLE = "name"
 # Any other bundled scenario is an extension.
 GROUPS = {
     "the paper": """as-printed motility-1 motility-2 motility-3 motility-3-3d noninvasive paper-3d random-ecm rigid-ecm
@@ -127,7 +128,7 @@ def _component_text(entry: RegistryEntry) -> str:
     parts = [
         f"{entry.name}: for {TABLES[entry.kind]}, from the plugin {entry.plugin.name}",
         own_docstring(entry.cls),
-        "\n".join(f"{title}: {', '.join(names)}" for title, names in declared(entry.cls).items()),
+        "\n".join(f"{title}: {names}" for title, names in declared_in_words(entry.cls).items()),
         _parameter_lines(entry.cls) or "It has no parameters.",
     ]
     return "\n\n".join(filter(None, parts))
@@ -144,7 +145,7 @@ def declared(cls: type[Component]) -> dict[str, Sequence[str]]:
             is_list = typing.get_origin(key.kind) is tuple
             default = key.read(key.default) if key.needs_reading and not key.required else key.default
             object.__setattr__(example, key.name, (() if is_list else "red") if key.required else default)
-        object.__setattr__(example, "table_name", "nutrient" if issubclass(cls, NutrientModel) else "name")
+        object.__setattr__(example, "table_name", "nutrient" if issubclass(cls, NutrientModel) else EXAMPLE_TABLE)
         found = declarations_of(example)
         with suppress(Exception):  # The stand-ins may not suit its actions.
             found["proposes"] = with_actions(found, example)["proposes"]
@@ -158,6 +159,17 @@ def declared(cls: type[Component]) -> dict[str, Sequence[str]]:
         "Columns": found["columns"],
     }
     return {title: names for title, names in lists.items() if names}
+
+
+def declared_in_words(cls: type[Component], quote: str = "") -> dict[str, str]:
+    def shown(name: str) -> str:
+        if name == EXAMPLE_TABLE:
+            return "one with its table's name"
+        if name.endswith(f"_{EXAMPLE_TABLE}"):
+            return f"{quote}{name.removesuffix(EXAMPLE_TABLE)}{quote} followed by its table's name"
+        return f"{quote}{name}{quote}"
+
+    return {title: ", ".join(map(shown, names)) for title, names in declared(cls).items()}
 
 
 def toml_value(value: object) -> str:
@@ -179,7 +191,8 @@ def first_advanced(cls: type) -> str | None:
 def _parameter_lines(cls: type) -> str:
     lines = []
     for parameter in parameters_of(cls).values():
-        lines += ["", "Advanced:"] * (parameter.name == first_advanced(cls))
+        if parameter.name == first_advanced(cls):
+            lines += ["", "Advanced:"]
         unit = f"; in {parameter.unit}" if parameter.unit else ""
         lines.append(f"  {parameter.name} = {default_text(parameter)}    ({parameter.accepts}{unit})")
         lines += textwrap.wrap(parameter.help, WIDTH, initial_indent=" " * 6, subsequent_indent=" " * 6)
@@ -196,9 +209,11 @@ def annotated_toml(scenario: Scenario) -> str:
         group, _, label = key.partition(".")
         values = table[group][label] if label else table[group]
         lines += ["", tomli_w.dumps({group: {label: {}} if label else {}}).strip()]
-        lines += [f"use = {toml_value(values['use'])}"] if "use" in values else []
+        if "use" in values:
+            lines.append(f"use = {toml_value(values['use'])}")
         for name, parameter in parameters_of(type(instance)).items():
-            lines += ["# Advanced:"] * (name == first_advanced(type(instance)))
+            if name == first_advanced(type(instance)):
+                lines.append("# Advanced:")
             assignment = f"{name} = {toml_value(values[name])}" if name in values else f"# {name} ="
             note = " ".join((parameter.help + (f" ({parameter.accepts})" if '"' in parameter.accepts else "")).split())
             lines.append(f"{assignment:36}  # {note}")

@@ -71,4 +71,4 @@ def _days_missed(part: Part, earlier: Part | None, first_day: int, last_day: int
 
 def _listed(days: set[float]) -> str:
     shown = ", ".join(f"{day:g}" for day in sorted(days)[:MOST_DAYS_SHOWN])
-    return f"day{'s' * (len(days) > 1)} {shown}{' and later' * (len(days) > MOST_DAYS_SHOWN)}"
+    return f"day{'s' if len(days) > 1 else ''} {shown}{' and later' if len(days) > MOST_DAYS_SHOWN else ''}"

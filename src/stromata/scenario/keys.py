@@ -125,7 +125,7 @@ def _kind_in_words(kind: Any) -> str:
     if typing.get_origin(kind) is tuple and arguments[1:] == (...,) and _kind_in_words(arguments[0]):
         return f"a list, each {_kind_in_words(arguments[0])}"
     if typing.get_origin(kind) is dict and arguments[0] in (str, *_NAMES) and arguments[1] is not Path:
-        return f"a table, each {_kind_in_words(arguments[1])}" * bool(_kind_in_words(arguments[1]))
+        return f"a table, each {_kind_in_words(arguments[1])}" if _kind_in_words(arguments[1]) else ""
     if _is_formula_or_other(kind):
         return ", or ".join(map(_kind_in_words, arguments))
     return "a number or formula" if kind is Expression else _NAMES.get(kind) or _WORDS.get(kind, "")

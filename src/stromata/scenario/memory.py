@@ -23,8 +23,8 @@ def check_memory(model: Model) -> None:
     if needed > limit.size or sites > MOST_SITES:
         cause = limit if needed > limit.size else f"the limit is {MOST_SITES:,} sites"
         largest = max(model.parts, key=lambda part: part.component.bytes_needed(geometry))
-        share = f", most of it for [{largest.table}]" * (largest.component.bytes_needed(geometry) > needed / 2)
+        share = f", most of it for [{largest.table}]" if largest.component.bytes_needed(geometry) > needed / 2 else ""
         raise ValueError(
             f"about {sites:,.0f} sites would need {gigabytes(needed)} of memory{share}, and {cause};"
-            f" make the box smaller{' or spacing_um larger' * (not share)}"
+            f" make the box smaller{' or spacing_um larger' if not share else ''}"
         )

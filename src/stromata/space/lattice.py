@@ -1,5 +1,7 @@
 """The lattice that components see."""
 
+from __future__ import annotations
+
 from functools import cached_property
 
 import numpy as np

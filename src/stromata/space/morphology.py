@@ -1,5 +1,7 @@
 """The five measures of a pattern's shape. Simulations, images and overlays all use this code."""
 
+from __future__ import annotations
+
 import math
 
 import attrs

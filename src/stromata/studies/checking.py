@@ -27,7 +27,7 @@ def check_study(study: str | Path, settings: Mapping[str, Any] | None = None) ->
     kind = "calibrate" if is_fit else "sensitivity" if "method" in keys else "sweep"
     own, planned_runs = KINDS[kind]
     # With `force` no output folder is read.
-    design = load_design(study, own, None, settings, Execution(force=True), extra=("data",) * is_fit)
+    design = load_design(study, own, None, settings, Execution(force=True), extra=(("data",) if is_fit else ()))
     runs, varied = planned_runs(design), ", ".join(factor.key for factor in design.factors)
-    lines = [f"{study} is valid for `stromata {kind}`: {'at most ' * is_fit}{runs:,} runs over {varied}"]
+    lines = [f"{study} is valid for `stromata {kind}`: {'at most ' if is_fit else ''}{runs:,} runs over {varied}"]
     return "\n".join([*lines, load_observations(design).account] if is_fit else lines)

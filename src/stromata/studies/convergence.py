@@ -60,8 +60,10 @@ def check_convergence(scenario: ScenarioLike, replicates: int = REPLICATES, *, w
     heading = f"{replicates} runs each at run.steps_per_day = {steps[0]} and {steps[1]}."
     moved, blindest = _compare(coarse, fine, _days(scenario))
     if not moved:
-        unseen = f" A shift of up to {blindest[0]:.0%} could be missed in {blindest[1]}; more replicates see less."
-        return f"{heading}\nNo metric moves by more than its noise.{unseen if blindest[0] >= 0.01 else ''}"
+        share, name = blindest
+        unseen = f"A shift of {share:.0%} could be missed in {name}" if share < 1 else f"{name} is too noisy to tell"
+        caveat = f" {unseen}; more replicates see more." if share >= 0.01 else ""
+        return f"{heading}\nNo metric moves by more than its noise.{caveat}"
     advice = f"Set run.steps_per_day = {steps[1]}, and check again." if steps[1] > own else "No step is shorter."
     return "\n".join([heading, "These move by more than their noise (mean ± standard error):", *moved, advice])
 
@@ -115,7 +117,7 @@ def _replicates(
 def _compare(
     coarse: Mapping[str, Array], fine: Mapping[str, Array], days: list[int]
 ) -> tuple[list[str], tuple[float, str]]:
-    """Return a line for each metric that moves; and of the others, the largest shift that would have passed.
+    """Return a line for each metric that moves; and the largest shift that would have passed, with its metric.
 
     The two runs of a pair share a seed, and so a lattice and a start. Their differences get Student's test.
     """
@@ -125,12 +127,12 @@ def _compare(
             pairs = np.column_stack([coarse[name][:, moment], fine[name][:, moment]])
             if len(pairs := pairs[np.isfinite(pairs).all(axis=1)]) >= 3 and np.ptp(pairs):
                 samples[name, day] = pairs
-    moved, blindest = {}, (0.0, "")
+    moved, unseen = {}, dict[str, float]()
     for (name, day), pairs in samples.items():
         shifts, size = pairs[:, 1] - pairs[:, 0], np.nanmax(np.abs([coarse[name], fine[name]]))
         noise = stats.t.isf(FALSE_ALARMS / 2 / len(samples), len(pairs) - 1) * stats.sem(shifts)
         if abs(shifts.mean()) > max(noise, LEAST_SHIFT * size):
             before, after = (f"{each.mean():.4g} ± {stats.sem(each):.2g}" for each in pairs.T)
             moved[name] = f"  {name}, on day {day}: from {before} to {after}"
-        blindest = max(blindest, (noise / size, name))
-    return list(moved.values()), blindest
+        unseen[name] = min(unseen.get(name, np.inf), noise / size)
+    return list(moved.values()), max(((share, name) for name, share in unseen.items()), default=(0.0, ""))

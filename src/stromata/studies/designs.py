@@ -85,7 +85,7 @@ class Design(Generic[Settings]):
         model = model_of(self.scenario)
         measured = [column for part in model.parts for column in part.columns]
         counts = [cell_type.name for cell_type in model.cell_types]
-        known = [*counts, *measured, *[END_DAY] * (key == "metrics")]
+        known = [*counts, *measured, *([END_DAY] if key == "metrics" else [])]
         for name in names:
             if name not in known:
                 raise InputError(f"{self.path}: {key}: nothing measures '{name}'; {suggestion(name, known)}")
@@ -162,9 +162,11 @@ def _factors(table: Toml, prefix: str, scenario: Scenario, checker: Checker, sou
             if found := checker.build(Range, branch, f"vary.{key}"):
                 whole = _is_whole(scenario, key)
                 ends = [round(end) if whole and end.is_integer() else end for end in (found.low, found.high)]
-                factors += [Factor(key, range=found, whole=whole)] * _accepts(scenario, key, ends, checker, source)
+                factors += (
+                    [Factor(key, range=found, whole=whole)] if _accepts(scenario, key, ends, checker, source) else []
+                )
         elif isinstance(spec, list) and spec:
-            factors += [Factor(key, tuple(spec))] * _accepts(scenario, key, spec, checker, source)
+            factors += [Factor(key, tuple(spec))] if _accepts(scenario, key, spec, checker, source) else []
         else:
             checker.fault(source, f"vary.{key}", "must be a list of values, or a range such as {low = 0.1, high = 0.4}")
     return factors

@@ -200,8 +200,8 @@ def open_study(
             write_text(folder / STUDY, study_text(manifest))
         kept, counter = len(list((folder / RESULTS).glob(NUMBERED))), itertools.count(1)
         log.info(
-            f"{'At most ' * (kind == 'calibrate')}{runs:,} runs"
-            + f", of which {min(kept, runs):,} are done" * bool(kept)
+            f"{'At most ' if kind == 'calibrate' else ''}{runs:,} runs"
+            + (f", of which {min(kept, runs):,} are done" if kept else "")
             + "."
         )
         try:

@@ -59,7 +59,7 @@ class Draft:
         self.classes: dict[str, type] = {"run": type(scenario.run)}
         self.classes |= {table: type(component) for table, component in scenario.components.items()}
         self._constants = {name: Parameter(name, float, None) for name in self._table.get("constants", ())}
-        self.tables = [*["constants"] * bool(self._constants), *self.classes]
+        self.tables = [*(["constants"] if self._constants else []), *self.classes]
 
     def parameters(self, table: str) -> dict[str, Parameter]:
         return self._constants if table == "constants" else parameters_of(self.classes[table])

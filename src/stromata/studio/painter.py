@@ -123,7 +123,7 @@ class Painter:
         """Return a PNG with titles, legends and scale bars."""
         parts: list[Array] = []
         for panel in self._prepared(runs, day, view):
-            pinned = " (pinned)" * (len(parts) < len(runs) - 1)
+            pinned = " (pinned)" if len(parts) < len(runs) - 1 else ""
             title = f"{panel.run.scenario.name}{pinned}, day {day_text(panel.run.snapshot(day).day)}"
             parts.append(pixels_of(compose(panel.scene, [self._image(panel, day, view, PIXELS)], [title])))
         height = max(map(len, parts))

@@ -94,5 +94,5 @@ def differences(pinned: Scenario, present: Scenario) -> str:
         for key in old | new
         if old.get(key) != new.get(key) and key != "description"
     ]
-    more = [f"and {len(lines) - MOST_DIFFERENCES} more"] * (len(lines) > MOST_DIFFERENCES)
+    more = [f"and {len(lines) - MOST_DIFFERENCES} more"] if len(lines) > MOST_DIFFERENCES else []
     return "\n".join(lines[:MOST_DIFFERENCES] + more) or "Change a setting, or pick another scenario, to compare."

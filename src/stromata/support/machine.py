@@ -45,7 +45,8 @@ def _core_quotas() -> list[int]:
         for names in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):
             with suppress(OSError, ValueError):  # Absent, or "max".
                 quota, period = (int(word) for name in names for word in (group / name).read_text().split())
-                quotas += [math.ceil(quota / period)] * (quota > 0)
+                if quota > 0:
+                    quotas.append(math.ceil(quota / period))
     return quotas
 
 
@@ -96,7 +97,7 @@ def machine_memory() -> int:
 
 
 def out_of_memory(error: MemoryError) -> str:
-    return f"out of memory{f' ({error})' * bool(str(error))}; {memory_limit()}"
+    return f"out of memory{f' ({error})' if str(error) else ''}; {memory_limit()}"
 
 
 def give_back_freed_memory() -> None:

@@ -63,7 +63,7 @@ def one_channel(values: Array, channel: str) -> Array:
         return values.mean(axis=-1, dtype=np.float32)
     index = COLOURS.index(channel) if channel in COLOURS else int(channel) - 1
     if index >= count:
-        raise InputError(f"has {count} channel{'s' * (count > 1)}, so no channel '{channel}'")
+        raise InputError(f"has {count} channel{'s' if count > 1 else ''}, so no channel '{channel}'")
     return values[..., index]
 
 

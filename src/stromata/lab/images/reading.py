@@ -1,5 +1,7 @@
 """An image, placed in space."""
 
+from __future__ import annotations
+
 import itertools
 import math
 import re
@@ -80,7 +82,7 @@ class Image:
         cell_size_um: float = 15.8,
         is_region: bool = False,
         name: str = "the image",
-    ) -> "Image":
+    ) -> Image:
         """Return what `measure` takes for tumor, as an image of true and false.
 
         A micrograph's core is filled. A mask or a label image keeps its holes and its smallest pieces.
@@ -169,8 +171,10 @@ def read_frames(
 ) -> Frames:
     check_reading(pixel_size_um, plane_spacing_um, channel, pages)
     pixels = decode(path, channel, pages)
-    doubts = [f"it is grey, so its {channel} is all of it; leave the channel out"] * (
-        pixels.is_grey and channel in COLOURS
+    doubts = (
+        [f"it is grey, so its {channel} is all of it; leave the channel out"]
+        if pixels.is_grey and channel in COLOURS
+        else []
     )
     if pixels.affine is not None:
         if pixel_size_um or plane_spacing_um:

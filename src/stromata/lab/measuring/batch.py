@@ -107,7 +107,7 @@ def measure(
                 continue
             tags |= {f"{frames.ignored_dpi_um:.4g}"} if frames.ignored_dpi_um else set()
             days, doubts = _days(frames, *day_of(path, folders, list(paths)), hours_per_frame)
-            stem = f"{number}-" * (names[path.name.lower()] > 1) + path.name
+            stem = (f"{number}-" if names[path.name.lower()] > 1 else "") + path.name
             for frame, (image, day) in enumerate(zip(frames.images, days, strict=True), 1):
                 name, ending = (f"{path}, frame {frame}", f"-{frame:04}") if len(days) > 1 else (str(path), "")
                 try:
@@ -135,7 +135,8 @@ def measure(
     write_columns(out, table)
     doubted = f", {count} with warnings" if (count := sum(bool(row["warnings"]) for row in rows)) else ""
     measured = f"{len({row['file'] for row in rows})} of {len(paths)} images into {out}"
-    summary = f"Measured {measured} ({len(rows)} row{'s' * (len(rows) > 1)}{doubted}). Check them by eye in {overlays}"
+    counted = "1 row" if len(rows) == 1 else f"{len(rows)} rows"
+    summary = f"Measured {measured} ({counted}{doubted}). Check them by eye in {overlays}"
     return Study(out.parent, {"measurements": table}, failures, summary)
 
 
@@ -174,7 +175,9 @@ def _days(frames: Frames, named: float, doubts: list[str], hours: float | None) 
     """A time lapse starts on the day in its name, or else on day 0."""
     count = len(frames.images)
     if count == 1:
-        return np.array([named]), doubts + ["it is no time lapse, so the hours per frame were not used"] * bool(hours)
+        return np.array([named]), doubts + (
+            ["it is no time lapse, so the hours per frame were not used"] if hours else []
+        )
     days = frames.days if hours is None else np.arange(count) * hours / 24
     if days is None:
         return np.full(count, np.nan), ["it does not tell the time between its frames; give the hours per frame"]

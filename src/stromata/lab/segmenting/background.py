@@ -129,7 +129,7 @@ def _is_well(off: Array, field: Array, held: Array, polarity: str) -> tuple[bool
     is_wide, is_small = 2 * radius > CLEAR_WELL * min(field.shape), own < DARK_CENTRE * radius
     if outside > 0 or inside > 0:
         is_well = is_cut or (inside > 0 and outside < 0 and field.sum() > 4 * held.sum())
-        return is_well, (GREY_DOUBT,) * int(is_wide and is_small and not is_well)
+        return is_well, ((GREY_DOUBT,) if is_wide and is_small and not is_well else ())
     if polarity != "auto":
         return polarity == "dark", ()
     offset = np.linalg.norm(np.subtract(ndimage.center_of_mass(field), ndimage.center_of_mass(held)))
@@ -141,4 +141,4 @@ def _is_well(off: Array, field: Array, held: Array, polarity: str) -> tuple[bool
     doubt = WELL_DOUBT.format(
         *(("a well", "the spheroid", "bright") if is_well else ("the spheroid", "a well", "dark"))
     )
-    return is_well, (doubt,) * (signs_of_well in (1, 2) and not (is_well and is_cut))
+    return is_well, ((doubt,) if signs_of_well in (1, 2) and not (is_well and is_cut) else ())

@@ -43,7 +43,7 @@ def region_of(values: Array, cell: Array, threshold: float | None, polarity: Pol
     is_mask = np.mean((values == low) | (values == high)) > LEAST_PURE
     if polarity == "auto" and threshold is None and (not is_mask or (is_around_dark and low != 0)):
         return tumor_of(values, cell, None, polarity)
-    doubts = (AROUND_DARK,) * (polarity == "auto" and is_around_dark)
+    doubts = (AROUND_DARK,) if polarity == "auto" and is_around_dark else ()
     if threshold is None and low < high and is_patchwork(values):
         return tumor_of(values, cell, None, "dark" if polarity == "dark" else "bright")[0], doubts
     return ~upper if polarity == "dark" else upper, doubts

@@ -66,7 +66,7 @@ class GrowthTable:
         """Return the columns of a table whose titles are days, and whose rows are replicates."""
         header = self._header(self._sheets(), None, list(self.where))
         if header is None:
-            others = f", and the columns {', '.join(self.where)}" * bool(self.where)
+            others = f", and the columns {', '.join(self.where)}" if self.where else ""
             raise InputError(
                 f'{self.path}: no row has days as its titles, such as 0, 2, 4 or "Day 2" or "48 h"{others}'
             )
@@ -84,7 +84,7 @@ class GrowthTable:
         for each, (time, unit, _) in zip(measured, days.values(), strict=True):
             try:
                 in_days = time * headers.factor(
-                    "days", unit or shared_unit or "days" * (not self.day_unit), self.day_unit
+                    "days", unit or shared_unit or ("days" if not self.day_unit else ""), self.day_unit
                 )
             except ValueError as error:
                 raise InputError(f"{self.path}: column '{titles[each.place]}' {error}") from None
@@ -152,7 +152,8 @@ class GrowthTable:
         for level in zip(*((each.above, each.title, *each.below) for each in found), strict=True):
             if not are_replicates(level):
                 labels = ", ".join(list(dict.fromkeys(filter(None, level)))[:6])
-                remedy += ". If that row is only a note, put an empty row under it" * (level[-1] == found[-1].above)
+                if level[-1] == found[-1].above:
+                    remedy += ". If that row is only a note, put an empty row under it"
                 raise InputError(f"{self.path}: {what} are for {labels}, which do not look like replicates; {remedy}")
 
     def _read(self, header: Header, titles: dict[int, str], day: dict[int, str]) -> dict[str, Array]:

@@ -1,5 +1,7 @@
 """One reader for every table of measurements or positions."""
 
+from __future__ import annotations
+
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
@@ -242,7 +244,7 @@ def _without_gaps(
         raise InputError(f"{path}: has no row with values for {', '.join(table)}")
     lines = sorted([*notes, *(rows[index][0] for index in np.flatnonzero(dropped))])
     if lines:
-        shown = ", ".join(map(str, lines[:5])) + ", ..." * (len(lines) > 5)
+        shown = ", ".join(map(str, lines[:5])) + (", ..." if len(lines) > 5 else "")
         log.warning(
             f"{path}: dropped {len(lines):,} of {len(rows) + len(notes):,} rows that lack a value (line {shown})"
         )

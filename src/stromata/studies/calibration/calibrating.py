@@ -230,7 +230,7 @@ class _Fit:
 
     def misses(self) -> list[str]:
         """Say which runs could not be compared with the data."""
-        found = [f"rules ended {self._ended:,} of {self._tried:,} runs before the data do"] * bool(self._ended)
+        found = [f"rules ended {self._ended:,} of {self._tried:,} runs before the data do"] if self._ended else []
         if self._undefined.any():
             worst = self._undefined.argmax()
             metric, day = self._medians["metric"][worst], self._medians["day"][worst]

@@ -57,11 +57,12 @@ def conclude_fit(
     summary |= {"width_over_prior": width, "constrained": width <= UNCONSTRAINED}
     summary["effective_sample_size"] = np.full(len(keys), posterior.effective_size)
 
-    generations = f"{posterior.generations} generation{'s' * (posterior.generations > 1)}"
+    generations = f"{posterior.generations} generation{'s' if posterior.generations > 1 else ''}"
     lines = [f"Median (90% interval) after {posterior.runs:,} runs in {generations}:"]
     lines += [f"  {key} = {median[k]:.4g} ({low[k]:.4g} to {high[k]:.4g})" for k, key in enumerate(keys)]
     lines.append(f"The effective sample size is {posterior.effective_size:.0f}, of {len(points):,} particles.")
-    lines += _forecast(prediction, data) if design.settings.forecast_days else ()
+    if design.settings.forecast_days:
+        lines += _forecast(prediction, data)
     doubts = [*_doubts_of_keys(keys, posterior, levels), *_doubts_of_band(data.medians, predictions)]
     lines += [f"Warning: {doubt}" for doubt in (*doubts, *(f"{each}; those count as misses." for each in misses))]
     write_text(design.folder / "best.toml", tomli_w.dumps(portable(load_scenario(design.scenario, best))[0]))

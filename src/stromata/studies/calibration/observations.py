@@ -84,7 +84,7 @@ def load_observations(design: Design[Any]) -> Observations:
             f"{settings.file}: ends {last:g} days after first_day; that must be above 0, at most {MOST_DAYS:,}"
         )
     count = len(next(iter(read.values()))[0].values)
-    account = "\n".join([f"Read {count:,} row{'s' * (count > 1)} of {settings.file.name}.", *lines])
+    account = "\n".join([f"Read {count:,} row{'s' if count > 1 else ''} of {settings.file.name}.", *lines])
     kept, written = f"{INPUTS}/data/{settings.file.name}", design.written["data"]
     definition = plain_values(settings) | {"file": kept} | {key: written[key] for key in MAPPINGS if key in written}
     files = {kept: settings.file.read_bytes()}
@@ -155,7 +155,7 @@ def _account(rows: Columns, medians: Columns, first_day: float) -> str:
     unit, days, counts = unit_of(str(rows["metric"][0])), medians["day"] + first_day, medians["replicates"]
     when = f"{len(days):,} days from {_span(days, 6)}" if len(days) > 1 else f"day {days[0]:g}"
     error = "unknown" if np.isnan(medians["error"][0]) else f"{_span(medians['error'], 2)}{unit}"
-    replicates = f"{_span(counts, 6)} replicate{'s' * int(counts.max() > 1)} a day"
+    replicates = f"{_span(counts, 6)} replicate{'s' if counts.max() > 1 else ''} a day"
     return f"{when}, {replicates}, values {_span(rows['value'])}{unit}, measurement error {error}"
 
 

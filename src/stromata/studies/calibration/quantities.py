@@ -46,7 +46,7 @@ class Quantity:
     def side_by_side(self, named: Named) -> tuple[list[Series], str]:
         found = [self.product([each]) for each in named]
         kinds = dict.fromkeys(text.rpartition("'")[2] for _, text in found)
-        shown = ", ".join(f"'{name}'" for name, _ in named[:MOST_SHOWN]) + ", ..." * (len(named) > MOST_SHOWN)
+        shown = ", ".join(f"'{name}'" for name, _ in named[:MOST_SHOWN]) + (", ..." if len(named) > MOST_SHOWN else "")
         return [each for columns, _ in found for each in columns], shown + "".join(kinds)
 
     def product(self, named: Named) -> tuple[list[Series], str]:

@@ -101,7 +101,7 @@ class Sobol:
             f"{self._keys[k]} {total[0, k]:.2f} ({total[1, k]:.2f} to {total[2, k]:.2f})"
             for k in sorted(acting, key=lambda k: -total[0, k])
         ]
-        others = "; no other key stands out" * (len(acting) < len(self._keys))
+        others = "; no other key stands out" if len(acting) < len(self._keys) else ""
         return rows, f"{verdict}total indices of the rest: {', '.join(ranked)}{others}"
 
     def _acts(self, before: Array, after: Array) -> bool:

@@ -120,7 +120,7 @@ def sensitivity(
             found, line = _analysis(method, shares, values)
             rows += [(metric, *row) for row in found]
             lines.append(f"{metric}: {line}")
-        if early := np.count_nonzero(table["day"] < design.scenario.run.days) * ("run.days" not in keys):
+        if "run.days" not in keys and (early := np.count_nonzero(table["day"] < design.scenario.run.days)):
             lines.append(f"Warning: rules ended {early} of {runs} runs early; each counts with its own last day.")
         names = ("metric", "parameter", "index", "value", "low", "high")
         indices = {name: np.array([row[place] for row in rows]) for place, name in enumerate(names)}

@@ -82,7 +82,7 @@ class ClusterPool:
         try:
             yield
         except self._lost as error:
-            raise StromataError(f"the scheduler was lost{f' ({error})' * bool(str(error))}. {KEPT}") from None
+            raise StromataError(f"the scheduler was lost{f' ({error})' if str(error) else ''}. {KEPT}") from None
 
 
 def _patience() -> float:
