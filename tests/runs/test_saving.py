@@ -23,8 +23,8 @@ def test_ten_times_the_days_write_ten_times_the_bytes(monkeypatch):
         return sum(np.load(path)["metrics"].nbytes for path in folder.glob("days/*"))
 
     whole, write = [], growing.write_columns
-    for module in ("growing", "files"):
-        monkeypatch.setattr(f"stromata.runs.{module}.write_columns", lambda *given: whole.append(write(*given)))
+    for module in ("runs.growing", "support.files"):
+        monkeypatch.setattr(f"stromata.{module}.write_columns", lambda *given: whole.append(write(*given)))
     assert size(100) < 10.5 * size(10)
     assert len(whole) == 4
 

@@ -20,10 +20,9 @@ class Limits:
         low, high = (f"{limit or 0:,}".removesuffix(".0") for limit in self._ends())
         if self.minimum is not None:
             return f"{low} or more" if self.maximum is None else f"{low} to {high}"
-        parts = ([f"above {low}"] if self.above is not None else []) + (
-            [f"at most {high}"] if self.maximum is not None else []
-        )
-        return ", ".join(parts)
+        if self.above is None:
+            return "" if self.maximum is None else f"at most {high}"
+        return f"above {low}" if self.maximum is None else f"above {low}, at most {high}"
 
     def _ends(self) -> tuple[float | None, float | None]:
         return self.above if self.minimum is None else self.minimum, self.maximum

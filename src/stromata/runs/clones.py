@@ -95,9 +95,6 @@ def newick(run: Run) -> str:
         if entering:
             parts.append(("," if children[parents[clone]][0] != clone else "") + ("(" if clone in children else ""))
         else:
-            parts.append(
-                (")" if clone in children else "")
-                + f"{clone}"
-                + (f":{born[clone] - born[parents[clone]]:.10g}" if clone > 0 else "")
-            )
+            length = f":{born[clone] - born[parents[clone]]:.10g}" if clone > 0 else ""
+            parts.append(f"){clone}{length}" if clone in children else f"{clone}{length}")
     return "".join(parts) + ";\n"

@@ -26,5 +26,5 @@ def check_memory(model: Model) -> None:
         share = f", most of it for [{largest.table}]" if largest.component.bytes_needed(geometry) > needed / 2 else ""
         raise ValueError(
             f"about {sites:,.0f} sites would need {gigabytes(needed)} of memory{share}, and {cause};"
-            f" make the box smaller{' or spacing_um larger' if not share else ''}"
+            f" make the box smaller{'' if share else ' or spacing_um larger'}"
         )

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import AbstractContextManager
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
@@ -16,8 +18,9 @@ from stromata.scenario.layers import MergedTable, Source, bundled_studies, is_st
 from stromata.scenario.loading import load_scenario, load_with
 from stromata.scenario.scenario import Scenario, model_of
 from stromata.scenario.toml_files import Toml, read_toml
-from stromata.studies.folder import MOST_RUNS, Execution, with_recorded_seed
+from stromata.studies.folder import MOST_RUNS, Execution, StudyFolder, open_study, with_recorded_seed
 from stromata.studies.summaries import END_DAY
+from stromata.studies.workers.jobs import PackedScenario
 from stromata.support.arrays import Array
 from stromata.support.errors import Fault, InputError, suggestion
 
@@ -70,15 +73,26 @@ class Design(Generic[Settings]):
     factors: tuple[Factor, ...]
     settings: Settings
     written: Toml
+    execution: Execution
 
     def point(self, shares: Array) -> dict[str, Any]:
         return {factor.key: factor.at(float(share)) for factor, share in zip(self.factors, shares, strict=True)}
 
-    def split(self, *extents: str) -> tuple[Toml, Toml]:
-        """Return what decides the results, and the named settings, which may change when the study goes on."""
+    @cached_property
+    def packed(self) -> PackedScenario:
+        return PackedScenario.of(self.scenario)
+
+    def open(
+        self, kind: str, runs: int, *extents: str, data: Toml | None = None, files: Mapping[str, bytes] | None = None
+    ) -> AbstractContextManager[StudyFolder]:
+        """`extents` name the settings that may change when the study goes on. All else decides its results."""
         values = plain_values(self.settings)
         extent = {"description": self.description, **{name: values.pop(name) for name in extents}}
-        return values | {"vary": {factor.key: factor.definition() for factor in self.factors}}, extent
+        values["vary"] = {factor.key: factor.definition() for factor in self.factors}
+        definition = values if data is None else values | {"data": data}
+        return open_study(
+            self.folder, kind, [self.scenario], self.execution, runs, definition, extent, self.packed, files
+        )
 
     def checked_metrics(self, names: tuple[str, ...], key: str = "metrics") -> list[str]:
         """No names stand for all that the scenario's metrics measure."""
@@ -136,7 +150,9 @@ def load_design(
         checker.fault(source, "vary", f"must have 1 to {MOST_FACTORS} keys")
     checker.finish()
     description = texts.get("description", scenario.description)
-    return Design(path, folder, description, attrs.evolve(scenario, name=path.stem), tuple(factors), own, table)
+    return Design(
+        path, folder, description, attrs.evolve(scenario, name=path.stem), tuple(factors), own, table, execution
+    )
 
 
 def locate_study(study: StudyLike) -> Path:

@@ -75,16 +75,8 @@ def ensemble(
         Job(number, measure if number > 1 else _measure_and_keep, packed, {"run.seed": seed})
         for number, seed in seeds.items()
     )
-    with open_study(
-        folder,
-        "ensemble",
-        [scenario],
-        execution,
-        runs=replicates,
-        definition={},
-        extent={"replicates": replicates},
-        packed=packed,
-    ) as study:
+    extent = {"replicates": replicates}
+    with open_study(folder, "ensemble", [scenario], execution, replicates, {}, extent, packed) as study:
         study.complete(jobs)
         study.write_failures(["replicate", "seed"], [(k, seeds[k], why) for k, why in sorted(study.failures.items())])
         runs = {number: unpack_metrics(study.result(number)) for number in seeds if study.has(number)}

@@ -161,7 +161,6 @@ def open_study(
     kind: str,
     scenarios: Sequence[Scenario],
     execution: Execution,
-    *,
     runs: int,
     definition: Mapping[str, Any],
     extent: Mapping[str, Any],
@@ -199,11 +198,8 @@ def open_study(
         if packed and kind != "ensemble":
             write_text(folder / STUDY, study_text(manifest))
         kept, counter = len(list((folder / RESULTS).glob(NUMBERED))), itertools.count(1)
-        log.info(
-            f"{'At most ' if kind == 'calibrate' else ''}{runs:,} runs"
-            + (f", of which {min(kept, runs):,} are done" if kept else "")
-            + "."
-        )
+        planned = f"At most {runs:,} runs" if kind == "calibrate" else f"{runs:,} runs"
+        log.info(f"{planned}, of which {min(kept, runs):,} are done." if kept else f"{planned}.")
         try:
             with task("Runs", runs) as done:
                 yield StudyFolder(folder, pool, lambda: done(next(counter)))

@@ -81,13 +81,10 @@ class Substances:
         self._bring_to_rest(in_groups([each for each in self.equations if each.is_steady]), self._state.day)
 
     def _write_initial(self, equations: Sequence[Equation]) -> None:
-        region = np.flatnonzero(self._state.lattice.inside)
+        state, region = self._state, np.flatnonzero(self._state.lattice.inside)
         for each in equations:
             with errors_of(each.part, "Before day 0"):
-                assert each.substance.initial
-                self._state.write(
-                    each.name, region, evaluate(each.substance.initial, self._state, region, self._state.day)
-                )
+                state.write(each.name, region, evaluate(each.substance.initial, state, region, state.day))
 
     def _bring_to_rest(self, groups: Sequence[Sequence[Equation]], day: float) -> None:
         equations = [each for group in groups for each in group]
@@ -96,11 +93,8 @@ class Substances:
         try:
             settle(groups, Stage(day, np.inf, values, accuracy), values)
         except Unsettled as failure:
-            self._give_up(
-                failure.equation,
-                day,
-                "no steady state was found: it may be made faster than it is lost; set steady = false",
-            )
+            reason = "no steady state was found: it may be made faster than it is lost; set steady = false"
+            self._give_up(failure.equation, day, reason)
         self._check(equations, day)
 
     def _prepared(self, equations: Sequence[Equation]) -> Values:

@@ -171,11 +171,9 @@ def read_frames(
 ) -> Frames:
     check_reading(pixel_size_um, plane_spacing_um, channel, pages)
     pixels = decode(path, channel, pages)
-    doubts = (
-        [f"it is grey, so its {channel} is all of it; leave the channel out"]
-        if pixels.is_grey and channel in COLOURS
-        else []
-    )
+    doubts = []
+    if pixels.is_grey and channel in COLOURS:
+        doubts.append(f"it is grey, so its {channel} is all of it; leave the channel out")
     if pixels.affine is not None:
         if pixel_size_um or plane_spacing_um:
             raise InputError(f"{path}: a NIfTI file has its own voxel size and position; give it no pixel size")

@@ -57,7 +57,7 @@ def signal_of(values: Array, cell: Array, background: Background, polarity: str)
         if rough_edge := _edge(roughness, cell, background):
             signal, edge = roughness, rough_edge
     is_vague = edge.spread > MOST_SPREAD or edge.height < CLEAR_EDGE * edge.noise
-    return Signal(signal, sign, edge, ((NO_EDGE,) if is_vague else ()))
+    return Signal(signal, sign, edge, (NO_EDGE,) if is_vague else ())
 
 
 def _edge(signal: Array, cell: Array, background: Background) -> Edge | None:
@@ -77,7 +77,7 @@ def _haloed(smooth: Array, cell: Array, background: Background, bright: Edge, ma
         return None
     is_dark = bool(np.mean(smooth[body] < -least) > LEAST_DARK)
     edge = attrs.evolve(bright, inner_level=None)
-    doubts = ((HALO_ONLY,) if not is_dark else ()) + ((NO_EDGE,) if edge.height < CLEAR_EDGE * edge.noise else ())
+    doubts = (() if is_dark else (HALO_ONLY,)) + ((NO_EDGE,) if edge.height < CLEAR_EDGE * edge.noise else ())
     return Signal(-smooth, -1, edge, doubts, body) if is_dark or is_lit else None
 
 

@@ -21,9 +21,9 @@ from stromata.studies.calibration.fit_results import conclude_fit
 from stromata.studies.calibration.inference import Posterior, infer, load_pyabc
 from stromata.studies.calibration.observations import MOST_DAYS, Observations, load_observations
 from stromata.studies.designs import Design, StudyLike, load_design
-from stromata.studies.folder import Execution, StudyFolder, check_run_count, open_study
+from stromata.studies.folder import Execution, StudyFolder, check_run_count
 from stromata.studies.summaries import Columns
-from stromata.studies.workers.jobs import Job, PackedScenario, Result, Work, measure, replicate_seed, unpack_metrics
+from stromata.studies.workers.jobs import Job, Result, Work, measure, replicate_seed, unpack_metrics
 from stromata.support.arrays import Array
 from stromata.support.errors import InputError, StromataError
 from stromata.support.progress import log
@@ -67,18 +67,8 @@ def calibrate(
 
     Parameters
     ----------
-    study : str or Path
-        A study file, or a bundled study's name.
-    out : str or Path, optional
-        The folder to write or to go on with; by default runs/NAME.
-    settings : dict, optional
-        Changes to the scenario by dotted key, as with `--set`.
-    workers : int, optional
-        Processes; by default one a core. It changes no result.
-    scheduler : str, optional
-        A Dask scheduler's address, to run on its workers.
-    force : bool
-        Replace what stromata wrote in the folder before.
+    study, out, settings, workers, scheduler, force
+        As in `sweep`.
 
     Returns
     -------
@@ -110,20 +100,8 @@ def calibrate(
         scenario=load_scenario(design.scenario, {"run.days": math.ceil(data.medians["day"].max())}),
         settings=attrs.evolve(design.settings, population=_population(design, execution)),
     )
-    definition, extent = design.split("most_runs", "forecast_days")
-    packed = PackedScenario.of(design.scenario)
-    with open_study(
-        design.folder,
-        "calibrate",
-        [design.scenario],
-        execution,
-        runs=runs,
-        definition=definition | {"data": data.definition},
-        extent=extent,
-        packed=packed,
-        data=data.files,
-    ) as folder:
-        fit = _Fit(design, data, packed, folder)
+    with design.open("calibrate", runs, "most_runs", "forecast_days", data=data.definition, files=data.files) as folder:
+        fit = _Fit(design, data, folder)
         try:
             posterior = fit.posterior()
             predictions = fit.predictions(posterior)
@@ -177,10 +155,8 @@ def _stamped(work: Work, shares: Array, scenario: Scenario) -> Result:
 
 
 class _Fit:
-    def __init__(
-        self, design: Design[CalibrationSettings], data: Observations, packed: PackedScenario, folder: StudyFolder
-    ) -> None:
-        self._design, self._medians, self._packed, self._folder = design, data.medians, packed, folder
+    def __init__(self, design: Design[CalibrationSettings], data: Observations, folder: StudyFolder) -> None:
+        self._design, self._medians, self._folder = design, data.medians, folder
         self._seed, self._days = design.scenario.run.seed or 0, design.scenario.run.days + design.settings.forecast_days
         self._tried = self._compared = self._ended = self._discarded = 0
         self._undefined = np.zeros(len(data.medians["day"]), int)
@@ -192,7 +168,7 @@ class _Fit:
 
         def job(number: int, shares: Array) -> Job:
             run = {"run.seed": replicate_seed(self._seed, number + 1), "run.days": self._days}
-            return Job(number, partial(_stamped, work, shares), self._packed, self._design.point(shares) | run)
+            return Job(number, partial(_stamped, work, shares), self._design.packed, self._design.point(shares) | run)
 
         def is_wanted(shares: Array, result: Result) -> bool:
             return np.allclose(result["shares"], shares, rtol=0, atol=1e-9) and is_usable(result)

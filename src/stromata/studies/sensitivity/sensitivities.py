@@ -12,11 +12,11 @@ from stromata.runs.simulation import Simulation
 from stromata.runs.study import Study
 from stromata.scenario.scenario import Scenario
 from stromata.studies.designs import Design, StudyLike, load_design
-from stromata.studies.folder import Execution, check_run_count, open_study
+from stromata.studies.folder import Execution, check_run_count
 from stromata.studies.layouts import stored_layout
 from stromata.studies.sensitivity.indices import Morris, Row, Sobol
 from stromata.studies.summaries import END_DAY, labelled, stacked
-from stromata.studies.workers.jobs import Job, PackedScenario, Result, pack_metrics, replicate_seed, unpack_metrics
+from stromata.studies.workers.jobs import Job, Result, pack_metrics, replicate_seed, unpack_metrics
 from stromata.support.arrays import Array
 
 
@@ -45,18 +45,8 @@ def sensitivity(
 
     Parameters
     ----------
-    study : str or Path
-        A study file, or a bundled study's name.
-    out : str or Path, optional
-        The folder to write or to go on with; by default runs/NAME.
-    settings : dict, optional
-        Changes to the scenario by dotted key, as with `--set`.
-    workers : int, optional
-        Processes; by default one a core. It changes no result.
-    scheduler : str, optional
-        A Dask scheduler's address, to run on its workers.
-    force : bool
-        Replace what stromata wrote in the folder before.
+    study, out, settings, workers, scheduler, force
+        As in `sweep`.
 
     Returns
     -------
@@ -81,30 +71,16 @@ def sensitivity(
     execution = Execution(workers=workers, scheduler=scheduler, force=force)
     design = load_design(study, SensitivitySettings, out, settings, execution)
     own, keys, seed = design.settings, [factor.key for factor in design.factors], design.scenario.run.seed or 0
-    runs, metrics, packed = (
-        planned_runs(design),
-        design.checked_metrics(own.metrics),
-        PackedScenario.of(design.scenario),
-    )
+    runs, metrics = planned_runs(design), design.checked_metrics(own.metrics)
     method = (Morris if own.method == "morris" else Sobol)(keys, own.samples)
     drawn = method.draw(seed % 2**32 + 1)
 
     def job(shares: Array, number: int) -> Job:
         # Every run has a seed of its own, so that its noise is independent of the others'.
         point = design.point(shares[number % len(shares), : len(keys)])
-        return Job(number, _last_day, packed, {**point, "run.seed": replicate_seed(seed, number + 1)})
+        return Job(number, _last_day, design.packed, {**point, "run.seed": replicate_seed(seed, number + 1)})
 
-    definition, extent = design.split("replicates", "metrics")
-    with open_study(
-        design.folder,
-        "sensitivity",
-        [design.scenario],
-        execution,
-        runs=runs,
-        definition=definition,
-        extent=extent,
-        packed=packed,
-    ) as folder:
+    with design.open("sensitivity", runs, "replicates", "metrics") as folder:
         shares = stored_layout(design, folder, drawn)
         jobs = [job(shares, number) for number in range(runs)]
         folder.complete(jobs)

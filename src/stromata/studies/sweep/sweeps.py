@@ -16,19 +16,11 @@ from stromata.runs.study import Study
 from stromata.scenario.descriptions import toml_value
 from stromata.scenario.scenario import Scenario
 from stromata.studies.designs import Design, StudyLike, grid_values, load_design
-from stromata.studies.folder import Execution, StudyFolder, check_run_count, open_study
+from stromata.studies.folder import Execution, StudyFolder, check_run_count
 from stromata.studies.layouts import stored_layout
 from stromata.studies.summaries import END_DAY, Columns, early_endings, labelled, last_row, stacked, summarise
 from stromata.studies.sweep.thumbnails import thumbnail
-from stromata.studies.workers.jobs import (
-    Job,
-    PackedScenario,
-    Result,
-    measure,
-    pack_metrics,
-    replicate_seed,
-    unpack_metrics,
-)
+from stromata.studies.workers.jobs import Job, Result, measure, pack_metrics, replicate_seed, unpack_metrics
 from stromata.support.errors import InputError
 from stromata.support.progress import log
 
@@ -66,12 +58,8 @@ def sweep(
         The folder to write or to go on with; by default runs/NAME.
     settings : dict, optional
         Changes to the scenario by dotted key, as with `--set`.
-    workers : int, optional
-        Processes; by default one a core. It changes no result.
-    scheduler : str, optional
-        A Dask scheduler's address, to run on its workers.
-    force : bool
-        Replace what stromata wrote in the folder before.
+    workers, scheduler, force
+        As in `ensemble`.
 
     Returns
     -------
@@ -93,7 +81,7 @@ def sweep(
     execution = Execution(workers=workers, scheduler=scheduler, force=force)
     design = load_design(study, SweepSettings, out, settings, execution)
     runs, metrics = planned_runs(design), design.checked_metrics(design.settings.metrics)
-    replicates, packed, pictured = design.settings.replicates, PackedScenario.of(design.scenario), _pictured(design)
+    replicates, packed, pictured = design.settings.replicates, design.packed, _pictured(design)
     seeds = [replicate_seed(design.scenario.run.seed or 0, k) for k in range(1, replicates + 1)]
 
     def job(point: dict[str, Any], number: int) -> Job:
@@ -101,17 +89,7 @@ def sweep(
         seed = replicate_seed(design.scenario.run.seed or 0, number // (runs // replicates) + 1)
         return Job(number, _measure_and_picture if number in pictured else measure, packed, {**point, "run.seed": seed})
 
-    definition, extent = design.split("replicates", "metrics")
-    with open_study(
-        design.folder,
-        "sweep",
-        [design.scenario],
-        execution,
-        runs=runs,
-        definition=definition,
-        extent=extent,
-        packed=packed,
-    ) as folder:
+    with design.open("sweep", runs, "replicates", "metrics") as folder:
         points = _points(design, folder)
         folder.complete(job(points[number % len(points)], number) for number in range(runs))
         failed = sorted(folder.failures.items())

@@ -50,12 +50,8 @@ def validate(
         Changes to every scenario by dotted key, to try another reading of the paper.
     figures : bool
         Whether to draw the paper's figures again.
-    workers : int, optional
-        Processes; by default one a core. It changes no result.
-    scheduler : str, optional
-        A Dask scheduler's address, to run on its workers.
-    force : bool
-        Replace what stromata wrote in the folder before.
+    workers, scheduler, force
+        As in `ensemble`.
 
     Returns
     -------
@@ -88,9 +84,7 @@ def validate(
     definition = {name: {**packed.table, "inputs": packed.checksum} for name, packed in packed.items()}
     extent = {"replicates": replicates, "seed": seed, "settings": dict(settings or {})}
     execution = Execution(workers=workers, scheduler=scheduler, force=force)
-    with open_study(
-        folder, "validate", list(scenarios.values()), execution, runs=len(plan), definition=definition, extent=extent
-    ) as study:
+    with open_study(folder, "validate", list(scenarios.values()), execution, len(plan), definition, extent) as study:
         study.complete(jobs)
         study.write_failures(
             ["replicate", "scenario"], [(*plan[number], why) for number, why in study.failures.items()]
