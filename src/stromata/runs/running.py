@@ -1,7 +1,7 @@
 """Run, resume or branch into a folder, and draw it."""
 
 import shlex
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
@@ -59,7 +59,7 @@ def run(
     chosen = default_folder(scenario.name) if out is None else nullcontext(Path(out))
     with thread_limit(threads), chosen as folder, claimed(folder, force=force), _resumable(folder):
         start(scenario, folder)
-        return _finish(folder, scenario, render)
+        return _finish(folder, scenario, render, scenario._chosen_keys)
 
 
 def resume(
@@ -155,14 +155,14 @@ def _resumable(folder: Path) -> Iterator[None]:
         raise
 
 
-def _finish(folder: Path, scenario: Scenario, render: bool) -> Run:
-    """A phase that a bundled scenario has switched off is no mistake of the user's, and so is not named."""
+def _finish(folder: Path, scenario: Scenario, render: bool, chosen: Collection[str] = ()) -> Run:
+    """A phase is named only if its table is among those `chosen` by the user: a bundled scenario may switch one off."""
     finished = Run(folder)
     since = f" since day {finished._counted_from_day}" if finished._counted_from_day else ""
     for part in model_of(scenario).parts if finished.days[-1] > finished._counted_from_day else ():
         if finished.events.get(part.table) == 0 and part.actions:
             log.warning(f"{part.table}: never acted{since}")
-        elif finished.events.get(part.table) == 0 and part.table in scenario._chosen_keys:
+        elif finished.events.get(part.table) == 0 and part.table in chosen:
             log.warning(f"{part.table}: never changed a cell{since}")
     if render:
         from stromata.render.pictures import final_picture
