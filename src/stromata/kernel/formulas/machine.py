@@ -20,7 +20,6 @@ INSTRUCTION = np.dtype([("operation", "u4"), ("a", "u4"), ("b", "u4"), ("c", "u4
 FORMULA = np.dtype([("first", "u4"), ("stop", "u4"), ("low", "f8"), ("high", "f8"), ("is_local", "?")], align=True)
 # Ages were last brought up to date on `aged_on`. A span covers `day` to `until`, and counts within `leeway` of theirs.
 MOMENT = np.dtype([("day", "f8"), ("aged_on", "f8"), ("until", "f8"), ("leeway", "f8"), ("jumps", "?")], align=True)
-NO_FORMULA = -1
 
 
 class Scope(Bundle):

@@ -120,9 +120,8 @@ class Equation:
         """Write the sites that are not solved for."""
         for term in self.terms["filled"]:
             values[term.sites] = self._dose_level(day) * self._values(term, day)
-        if isinstance(self.substance.boundary, Expression) and len(
-            held[0]
-        ):  # So that a slope at the rim is a true one.
+        if isinstance(self.substance.boundary, Expression) and len(held[0]):
+            # So that a slope at the rim is a true one.
             np.copyto(values, held[0].mean(), where=~self._state.lattice.inside)
 
     def _dose_level(self, day: float) -> float:
