@@ -114,8 +114,8 @@ class State:
     def sites_with(self, wanted: Array) -> Array:
         return occupancy.sites_with(self.codes, self.occupancy.reached, self.occupancy.counts, wanted)
 
-    def vessel_cells(self) -> Array:
-        return self.sites_with(np.array([False, *(cell_type.vessel for cell_type in self.cell_types)]))
+    def vessel_types(self) -> Array:
+        return np.array([False, *(cell_type.vessel for cell_type in self.cell_types)])
 
     def edge(self) -> Array:
         if self._edge is None:

@@ -6,7 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from stromata.space.lattice import Lattice
-from stromata.space.multigrid import Accuracy, Multigrid
+from stromata.space.multigrid.balance import Rates
+from stromata.space.multigrid.hierarchy import Hierarchy
+from stromata.space.multigrid.levels import Links
+from stromata.space.multigrid.solver import Accuracy, Move, Solver
 from stromata.support.arrays import Array, read_only
 from stromata.support.compiling import compiled
 
@@ -33,7 +36,9 @@ class FiniteVolumes:
         self.rows[self.sites] = np.arange(len(self.sites))
         self.volumes = lattice.volumes[self.sites] / lattice.spacing**lattice.dimensions
         self.inlets: list[Inlet] = []
-        self._multigrid: Multigrid | None = None
+        self._solver: Solver | None = None
+        self._held: Sequence[Array] = ()
+        self._shares_left: dict[float, float] = {}
         self._diffusivities, self._fastest, self._contrast = np.full(1, np.nan), 0.0, 1.0
 
     def boundary(self, contains: Contains) -> Inlet:
@@ -91,17 +96,20 @@ class FiniteVolumes:
         if not (self._fastest and len(self.sites)):
             return
         is_even = len(values) == 1
-        if self._multigrid is None:
+        if self._solver is None:
             lattice, faces = self._lattice, link_conductances(self._lattice) / self._unit
-            links = _inner_links(lattice.neighbour_starts, lattice.neighbour_sites, faces, self.rows)
+            *ends, conductances = _inner_links(lattice.neighbour_starts, lattice.neighbour_sites, faces, self.rows)
             points = lattice.positions[self.sites] / lattice.spacing
-            self._multigrid = Multigrid(*links, self._to_inlets(), points, can_change=not is_even)
+            hierarchy = Hierarchy(Links(*ends), conductances, self._to_inlets(), points, can_change=not is_even)
+            self._solver = Solver(hierarchy, self.sites, is_closed=self.is_closed)
         if not is_even:
             relative = values / self._fastest
-            one, other = (relative[ends] for ends in self._multigrid.link_ends())
+            one, other = (relative[ends] for ends in self._solver.hierarchy.links)
             mean = (one + other) / 2
-            self._multigrid.scale(one * other / np.where(mean > 0, mean, 1) if in_series else mean, relative)
+            self._solver.hierarchy.scale(one * other / np.where(mean > 0, mean, 1) if in_series else mean, relative)
             self._contrast = 1 / max(relative.min(), 1 / MOST_CONTRAST)
+        self._solver.set_weights(self.volumes / self.quickest_exchange)
+        self._held, self._shares_left = (), {}
 
     def _to_inlets(self) -> Array:
         total = np.zeros(len(self.sites))
@@ -118,31 +126,62 @@ class FiniteVolumes:
     def is_closed(self) -> bool:
         return not any(len(inlet.rows) for inlet in self.inlets)
 
-    def solve(self, sink: Array, gain: Array, held: Sequence[Array], guess: Array, accuracy: Accuracy) -> Array:
-        """Solve sink c = ∇·(D ∇c) + gain, with each inlet's `held` values. It uses up its arguments."""
-        if not (self._multigrid and self._fastest):
-            return np.maximum(gain / sink, 0)
-        weights = self.volumes / self.quickest_exchange
-        sink *= weights
-        gain *= weights
-        for inlet, values in zip(self.inlets, held, strict=True):
-            relative = self._diffusivities[inlet.rows] / self._fastest if len(self._diffusivities) > 1 else 1
-            np.add.at(gain, inlet.rows, inlet.conductances * relative * values)
-        self._multigrid.solve(sink, gain, guess, Accuracy(*(each / self._contrast for each in accuracy)))
-        np.maximum(guess, 0, out=guess)
-        if self.is_closed and (total := np.einsum("i,i", sink, guess)) > 0 and (due := gain.sum()) > 0:
-            guess *= due / total  # What the solver left must not add or take any.
-        return guess
+    def solve(
+        self, field: Array, rates: Rates, held: Sequence[Array], inertia: float, start: Array, accuracy: Accuracy
+    ) -> Move:
+        """Solve inertia (c - start) = ∇·(D ∇c) + gain - loss c, with each inlet's `held` values.
+
+        The field has a guess, and gets the result. It may also be the start.
+        """
+        if not (self._solver and self._fastest):
+            return self._solve_apart(field, rates, inertia, start)
+        self._solver.set_rates(rates)
+        self._hold(self._solver, held)
+        highest_held = max((each.max(initial=0) for each in held), default=0.0)
+        # With nothing to raise it, only the solver's error could take it above the start and the sources.
+        ceiling = np.inf if self.is_closed or rates.has_source else float(highest_held)
+        stricter = Accuracy(*(each / self._contrast for each in accuracy))
+        move = self._solver.solve(field, inertia, start, stricter, ceiling)
+        return move._replace(peak=max(move.peak, highest_held))
+
+    def undo(self, field: Array) -> None:
+        """Take back the last solve, of a substance that diffuses."""
+        if self._solver:
+            self._solver.undo(field)
+
+    def _hold(self, solver: Solver, held: Sequence[Array]) -> None:
+        if len(held) == len(self._held) and all(map(np.array_equal, held, self._held)):
+            return
+        rows = np.concatenate([inlet.rows for inlet in self.inlets])
+        flows = np.concatenate([inlet.conductances * values for inlet, values in zip(self.inlets, held, strict=True)])
+        if len(self._diffusivities) > 1:
+            flows *= self._diffusivities[rows] / self._fastest
+        solver.set_supply(self.sites[rows], np.bincount(rows, flows)[rows].astype(float))
+        self._held = held
+
+    def _solve_apart(self, field: Array, rates: Rates, inertia: float, start: Array) -> Move:
+        """Nothing diffuses."""
+        loss, gain = np.full(len(field), rates.other_loss), np.full(len(field), rates.other_gain)
+        loss[rates.sites], gain[rates.sites] = rates.loss, rates.gain
+        old, new = field[self.sites], np.maximum((gain + inertia * start) / (loss + inertia), 0)[self.sites]
+        field[self.sites] = new
+        return Move(*(float(each.max(initial=0)) for each in (new - old, old - new, np.maximum(old, new))))
 
     def share_left(self, error: Array, days: float) -> float:
         """Bound the share of an error's peak that is left when it has diffused so long, and its mean till then."""
-        peak = np.abs(own := error[self.sites]).max(initial=0)
+        peak = np.abs(error[self.sites]).max(initial=0)
         if not (self._fastest and peak):
             return 1.0
-        lifted = 1 + own / peak  # The solver is for concentrations, which are never negative.
-        held, level = [np.ones(1)] * len(self.inlets), np.ones(len(own))
-        smoothed = self.solve(level / days, lifted / days, held, level, Accuracy(np.inf, 0.2))
-        return float(np.abs(smoothed - 1).max())
+        lifted, level = 1 + error / peak, np.ones(len(error))  # The solver is for concentrations, never negative.
+        no_rates, held = Rates(self.sites[:0], np.zeros(0), np.zeros(0)), [np.ones(1)] * len(self.inlets)
+        return self.solve(level, no_rates, held, 1 / days, lifted, Accuracy(np.inf, 0.2)).size
+
+    def most_left(self, days: float) -> float:
+        """Like `share_left`, for the worst of all errors. It is 1 unless the diffusivity is even, as that lasts."""
+        if days not in self._shares_left:
+            drains = len(self._diffusivities) == 1 and not self.is_closed
+            self._shares_left[days] = self.share_left(np.ones(len(self.rows)), days) if drains else 1.0
+        return self._shares_left[days]
 
 
 def faces_of(lattice: Lattice, sites: Array) -> tuple[Array, Array, Array]:

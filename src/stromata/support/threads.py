@@ -4,8 +4,9 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import TypeVar
+from typing import Any, Self, TypeVar
 
+from stromata.support.arrays import Array
 from stromata.support.errors import InputError
 from stromata.support.machine import available_cores
 
@@ -48,7 +49,7 @@ def parallel_map(function: Callable[[Item], Result], items: Iterable[Item]) -> l
     [1, 2, 3]
     """
     items = list(items)
-    threads = min(_limit.get() or available_cores(), available_cores(), len(items))
+    threads = min(_threads(), len(items))
     if threads <= 1:
         return [function(item) for item in items]
     pool = ThreadPoolExecutor(threads)
@@ -56,6 +57,39 @@ def parallel_map(function: Callable[[Item], Result], items: Iterable[Item]) -> l
         return list(pool.map(function, items))
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+class Crew:
+    """Threads for many short passes, which would be slowed by starting them anew. They end with the `with` block."""
+
+    def __init__(self) -> None:
+        self._count = _threads()
+        self._pool: ThreadPoolExecutor | None = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._pool:
+            self._pool.shutdown()
+
+    def split(self, items: Array, most_parts: int) -> list[Array]:
+        count = max(min(self._count, most_parts), 1)
+        return [items[len(items) * part // count : len(items) * (part + 1) // count] for part in range(count)]
+
+    def run(self, function: Callable[..., None], parts: list[Array], *arguments: Any) -> None:
+        """Call `function(part, *arguments)` for all the parts at once."""
+        if len(parts) == 1:
+            return function(parts[0], *arguments)
+        self._pool = self._pool or ThreadPoolExecutor(self._count - 1)
+        others = [self._pool.submit(function, part, *arguments) for part in parts[1:]]
+        function(parts[0], *arguments)
+        for each in others:
+            each.result()
+
+
+def _threads() -> int:
+    return min(_limit.get() or available_cores(), available_cores())
 
 
 def spans(count: int, length: int) -> list[tuple[int, int]]:

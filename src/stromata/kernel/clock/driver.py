@@ -129,7 +129,7 @@ class Clock:
             action = self._declared[index][1]
             marks = self._state.arrays[action.beside] != 0 if action.beside else lattice.inside
             if action.beside == VESSEL:
-                marks[self._state.vessel_cells()] = True
+                marks[self._state.sites_with(self._state.vessel_types())] = True
             if ("marks", index) in kept and (not action.beside or np.array_equal(marks, kept["marks", index])):
                 continue
             if action.beside or action.at == "anywhere":

@@ -1,6 +1,6 @@
 """One substance's equation on the lattice, with the cells as they are at the start of a step."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from stromata.kernel.declarations import VESSEL, VESSEL_CONTACT
 from stromata.kernel.expressions import Expression, check_values, evaluate, parts_of, unchecked
 from stromata.kernel.state import State
 from stromata.space.finite_volumes import FiniteVolumes
+from stromata.space.multigrid.balance import Rates
 from stromata.support.arrays import Array
 
 MM2_PER_DAY = 86_400 / 1000**2
@@ -22,18 +23,22 @@ NUDGE = 0.01
 
 
 class Term(NamedTuple):
-    """A formula, and the sites at which it counts. Those of a reaction have `rows`, or else they are all."""
+    """A formula, and the sites at which it counts. `places` has them among the equation's `sites`."""
 
     formula: Expression
     sites: Array
-    rows: Array | None = None
+    places: Array | slice = slice(None)
+
+
+# A formula, after whether it counts for each code of a cell type. None stands for all sites.
+OnCells = tuple[Array | None, Expression]
 
 
 class Equation:
     """`reads` has those of the `names` that its terms name: the fields that change within a step.
 
     Formulas read those from the state's own arrays. `stiffness` is how many times its losses outweighed its inertia in
-    the last solve.
+    the last solve. `sites` are those at which it may react in another way than by a constant decay and source.
     """
 
     def __init__(
@@ -56,6 +61,7 @@ class Equation:
         self.reads |= {each.field for each in self._changes}
         self.has_time = bool(substance.dose_days) or any("day" in parts_of(each).names for each in formulas)
         self._changing = {*self.reads, "day"}
+        self._everywhere = substance.decay_per_day, substance.source_per_day
         self._built_for: list[Array] | None = None
         self._fixed: dict[str, Array] = {}
         self.terms: dict[str, list[Term]] = {}
@@ -76,16 +82,16 @@ class Equation:
         if self._built_for is None or not all(map(np.array_equal, vessels, self._built_for)):
             self._build(*vessels)
             self._built_for = [each.copy() for each in vessels]
-        sites, self._fixed = self.volumes.sites, {}
+        uptake, secretion = self._by_type(substance.uptake_per_day), self._by_type(substance.secretion_per_day)
+        fed = [(state.vessel_types(), substance.at_vessels)] if substance.at_vessels else []
+        changes = [(state.selection(each.cells) if each.cells else None, each.per_day) for each in self._changes]
+        self.sites, self._fixed = self._sites_with([*uptake, *secretion, *fed, *changes]), {}
         self.terms |= {
-            "loss": [Term(substance.decay_per_day, sites), *self._on_cells(substance.uptake_per_day)],
-            "gain": [Term(substance.source_per_day, sites), *self._on_cells(substance.secretion_per_day)],
-            "diffusivity": [Term(substance.diffusivity_um2_per_s, sites)],
-            "fed": [self._at(state.vessel_cells(), substance.at_vessels)] if substance.at_vessels else [],
-            "change": [
-                self._at(state.sites_with(state.selection(each.cells)) if each.cells else sites, each.per_day)
-                for each in self._changes
-            ],
+            "loss": [Term(substance.decay_per_day, self.sites), *self._on_cells(uptake)],
+            "gain": [Term(substance.source_per_day, self.sites), *self._on_cells(secretion)],
+            "diffusivity": [Term(substance.diffusivity_um2_per_s, self.volumes.sites)],
+            "fed": self._on_cells(fed),
+            "change": self._on_cells(changes),
         }
 
     def _build(self, vessel: Array | None = None, contact: Array | None = None) -> None:
@@ -93,6 +99,7 @@ class Equation:
         is_vessel = lattice.inside & (False if vessel is None else vessel != 0)
         contact = np.zeros(len(lattice)) if contact is None else contact
         self.volumes = volumes = FiniteVolumes(lattice, is_vessel & (contact == 0))
+        self._outside = np.flatnonzero(~lattice.inside)
         formulas: list[Expression] = []
         if isinstance(substance.boundary, Expression):
             volumes.inlets, formulas = [volumes.boundary(contains)], [substance.boundary]
@@ -106,15 +113,23 @@ class Equation:
             self.terms["filled"] = [Term(substance.at_vessels, np.flatnonzero(is_vessel & (contact == 0)))]
         self.terms["held"] = [Term(each, inlet.sites) for each, inlet in zip(formulas, volumes.inlets, strict=True)]
 
-    def _on_cells(self, by_type: Mapping[str, Expression]) -> Iterator[Term]:
-        state = self._state
-        living = tuple(cell_type.name for cell_type in state.cell_types if cell_type.living)
-        for name, formula in by_type.items():
-            yield self._at(state.sites_with(state.selection(living if name == EVERY_LIVING_TYPE else (name,))), formula)
+    def _by_type(self, formulas: Mapping[str, Expression]) -> list[OnCells]:
+        living = tuple(cell_type.name for cell_type in self._state.cell_types if cell_type.living)
+        names = [living if name == EVERY_LIVING_TYPE else (name,) for name in formulas]
+        return list(zip(map(self._state.selection, names), formulas.values(), strict=True))
 
-    def _at(self, sites: Array, formula: Expression) -> Term:
-        sites = sites[self.volumes.rows[sites] >= 0]
-        return Term(formula, sites, self.volumes.rows[sites])
+    def _sites_with(self, terms: Sequence[OnCells]) -> Array:
+        if any(each.constant is None for each in self._everywhere) or any(codes is None for codes, _ in terms):
+            return self.volumes.sites
+        sites = self._state.sites_with(np.any([self._state.selection(()), *(codes for codes, _ in terms)], axis=0))
+        return sites[self.volumes.rows[sites] >= 0]
+
+    def _on_cells(self, terms: Sequence[OnCells]) -> list[Term]:
+        found, present = [], self._state.codes[self.sites] if terms else self.sites
+        for codes, formula in terms:
+            places = slice(None) if codes is None or (is_own := codes.take(present)).all() else np.flatnonzero(is_own)
+            found.append(Term(formula, self.sites[places], places))
+        return found
 
     def _values(self, term: Term, day: float) -> Array:
         """A trial value of a substance may put a formula beyond its limits, so `check` sees to those."""
@@ -122,15 +137,15 @@ class Equation:
         return (unchecked if is_trial else evaluate)(term.formula, self._state, term.sites, day)
 
     def total(self, kind: str, day: float) -> Array:
-        """Return the loss, the gain or the diffusivity of each row. It must not be changed."""
+        """Return the loss or the gain at `sites`, or the diffusivity of each row. It must not be changed."""
         if kind in self._fixed:
             return self._fixed[kind]
         values = self._values(self.terms[kind][0], day)
         for term in self.terms[kind][1:]:
-            values[term.rows] += self._values(term, day)
+            values[term.places] += self._values(term, day)
         if kind == "gain" and self._changes:
             for term in self.terms["change"]:  # Nothing can be taken from where there is none.
-                values[term.rows] += np.maximum(
+                values[term.places] += np.maximum(
                     self._values(term, day), np.where(self.array[term.sites] > 0, -np.inf, 0)
                 )
         elif not any(self._changing & parts_of(term.formula).names for term in self.terms[kind]):
@@ -144,21 +159,29 @@ class Equation:
     def held(self, day: float) -> list[Array]:
         return [self._dose_level(day) * self._values(term, day) for term in self.terms["held"]]
 
-    def fed_by_cells(self, loss: Array, gain: Array, day: float) -> tuple[Array, Array]:
+    def rates(self, loss: Array, gain: Array, day: float, *, is_made: bool) -> Rates:
         """Add what holds the cells that are vessels at the blood's level. As terms, they need no new solver."""
-        for term in [term for term in self.terms["fed"] if len(term.sites)]:
+        decay, source = (each.constant or 0.0 for each in self._everywhere)
+        fed = [term for term in self.terms["fed"] if len(term.sites)]
+        for term in fed:
             loss, gain, exchange = loss.copy(), gain.copy(), VESSEL_EXCHANGE * self.volumes.quickest_exchange
-            loss[term.rows] += exchange
-            gain[term.rows] += exchange * self._dose_level(day) * self._values(term, day)
-        return loss, gain
+            loss[term.places] += exchange
+            gain[term.places] += exchange * self._dose_level(day) * self._values(term, day)
+        return Rates(self.sites, loss, gain, float(decay), float(source), bool(is_made or source or fed))
 
-    def fill_held(self, values: Array, held: list[Array], day: float) -> None:
+    def fill_held(self, held: list[Array], day: float) -> None:
         """Write the sites that are not solved for."""
         for term in self.terms["filled"]:
-            values[term.sites] = self._dose_level(day) * self._values(term, day)
+            self.array[term.sites] = self._dose_level(day) * self._values(term, day)
         if isinstance(self.substance.boundary, Expression) and len(held[0]):
-            # So that a slope at the rim is a true one.
-            np.copyto(values, held[0].mean(), where=~self._state.lattice.inside)
+            self.array[self._outside] = held[0].mean()  # So that a slope at the rim is a true one.
+
+    def share_remembered(self, days: float) -> float:
+        """Bound the share of any error that is left after an implicit step, if the terms do not follow the values."""
+        self.volumes.set_diffusivity(self.diffusivities(self._state.day), in_series=True)
+        if not self.volumes.quickest_exchange:
+            return 1.0
+        return min(1 / (1 + days * (self.substance.decay_per_day.constant or 0)), self.volumes.most_left(days))
 
     def _dose_level(self, day: float) -> float:
         half_life = self.substance.half_life_days

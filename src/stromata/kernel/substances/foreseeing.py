@@ -9,7 +9,7 @@ import numpy as np
 
 from stromata.kernel.changes.network import Network
 from stromata.kernel.substances.equation import Equation
-from stromata.kernel.substances.settling import Mixer, settle
+from stromata.kernel.substances.settling import Mixer, settled
 from stromata.kernel.substances.stage import Stage, Unsettled, Values
 from stromata.support.arrays import Array
 
@@ -19,13 +19,13 @@ SHARE_OF_CHANGE, SHARE_OF_FIELD = 1e-3, 1e-7
 
 
 def settle_with(network: Network, groups: Sequence[Sequence[Equation]], stage: Stage, guess: Values) -> Values:
-    """Like `settle`, and return the network's fields too."""
+    """Like `settled`, and return the network's fields too."""
     equations, days = [each for group in groups for each in group], (stage.day - stage.length, stage.day)
     for each in equations:
         each.array[:] = guess[each.name]
     ends, mixer, arrays = network.foresee(stage.start, *days), Mixer(), list(network.arrays.values())
     for _ in range(MOST_ROUNDS):
-        guess = settle(groups, stage, guess)
+        guess = settled(groups, stage, guess)
         if not guess.keys() & network.drivers:
             return guess | ends
         means, ends = np.array(arrays, float), network.foresee(stage.start, *days)

@@ -6,13 +6,13 @@ import numpy as np
 
 from stromata.kernel.substances.equation import Equation
 from stromata.kernel.substances.stage import TOLERANCE, Solver, Stage, Unsettled, Values
-from stromata.space.multigrid import Accuracy
+from stromata.space.multigrid.solver import Accuracy
 from stromata.support.arrays import Array
 
 # A timed stage that does not settle is tried again with a shorter step.
 MOST_ROUNDS = {"steady": 400, "timed": 50}
-# For the rounds after the first, of a substance that reads itself alone, and of those that read each other.
-LATER_ACCURACY = {"alone": Accuracy(TOLERANCE / 8, np.inf), "loop": Accuracy(TOLERANCE, 0.1)}
+# For the rounds after the first, of substances that read each other.
+LOOP_ACCURACY = Accuracy(TOLERANCE, 0.1)
 # From a first guess, steady substances take some half steps together. That leads away from an unstable state, and
 # favours no name.
 FIRST_ROUNDS = 8
@@ -33,55 +33,75 @@ def in_groups(equations: Sequence[Equation]) -> list[list[Equation]]:
     return list(groups.values())
 
 
-def settle(groups: Sequence[Sequence[Equation]], stage: Stage, guess: Values) -> Values:
-    """Return each substance's values at all sites. They are also left in the state's arrays."""
-    solved: Values = {}
+def settle(groups: Sequence[Sequence[Equation]], stage: Stage) -> None:
+    """The state's arrays have a guess, and get the result."""
     for group in groups:
-        if len(group) > 1 or group[0].name in group[0].reads:
-            solved |= _iterate(group, stage, guess)
+        if len(group) > 1:
+            _settle_loop(group, stage)
+        elif group[0].name in group[0].reads:
+            _settle_alone(group[0], stage)
         else:
-            solved[group[0].name] = Solver(group[0], stage).improve(guess[group[0].name])
-        for each in group:
-            each.array[:] = solved[each.name]
-    return solved
+            Solver(group[0], stage).improve()
 
 
-def _iterate(group: Sequence[Equation], stage: Stage, guess: Values) -> Values:
+def settled(groups: Sequence[Sequence[Equation]], stage: Stage, guess: Values) -> Values:
+    """Like `settle`, from this guess. Return each substance's values at all sites."""
+    equations = [each for group in groups for each in group]
+    for each in equations:
+        each.array[:] = guess[each.name]
+    settle(groups, stage)
+    return {each.name: each.array.astype(float) for each in equations}
+
+
+def _settle_alone(equation: Equation, stage: Stage) -> None:
+    solver, least, last_change = Solver(equation, stage), _least_size(equation, stage), 0.0
+    later = stage.accuracy[equation.name]._replace(of_largest=TOLERANCE / 8, of_change=np.inf)
+    for number in range(MOST_ROUNDS["steady" if equation.is_steady else "timed"]):
+        move = solver.improve(later if number else None)
+        change = max(move.size, solver.doubt) / max(move.peak, least)
+        # What is left to go is the change times this.
+        ahead = 1 / max(1 - change / last_change, 0.05) if last_change else np.inf
+        if not change or change * ahead <= TOLERANCE / 4:
+            return
+        last_change = change
+    raise Unsettled(equation)
+
+
+def _settle_loop(group: Sequence[Equation], stage: Stage) -> None:
     solvers, is_steady = [Solver(each, stage) for each in group], all(each.is_steady for each in group)
-    is_loop, mixer, last_change = len(group) > 1, Mixer(), 0.0
-    values = np.array([guess[each.name] for each in group])
-    least = np.array([TOLERANCE * stage.start[each.name].max() for each in group]) + np.finfo(float).tiny
+    values, mixer = np.array([each.array for each in group], float), Mixer()
+    least = np.array([_least_size(each, stage) for each in group])
     for number in range(MOST_ROUNDS["steady" if is_steady else "timed"]):
-        together = is_loop and group[0].is_new and is_steady and number < FIRST_ROUNDS
-        accuracy = LATER_ACCURACY["loop" if is_loop else "alone"] if number else None
-        better = _round(group, solvers, values, accuracy, together)
+        together = group[0].is_new and is_steady and number < FIRST_ROUNDS
+        better = _round(group, solvers, values, LOOP_ACCURACY if number else None, together)
         sizes = np.maximum(np.maximum(better, values).max(axis=1), least)
         moves = np.maximum(np.abs(better - values).max(axis=1), [solver.doubt for solver in solvers])
         change = float((moves / sizes).max())
-        # What is left to go is the change times this. In a quick exchange each round moves very little.
-        if is_loop:
-            ahead = max(each.stiffness for each in group)
-        else:
-            ahead = 1 / max(1 - change / last_change, 0.05) if last_change else np.inf
-        is_settled = not change or change * ahead <= TOLERANCE / 4
-        if is_loop and not is_settled:
+        # In a quick exchange each round moves very little.
+        is_settled = change * max(each.stiffness for each in group) <= TOLERANCE / 4
+        if not is_settled:
             better = (values + better) / 2 if together else mixer.mixed(values, better, sizes[:, None], change)
-        values, last_change = np.maximum(better, 0), change
+        values = np.maximum(better, 0)
+        for each, own in zip(group, values, strict=True):
+            each.array[:] = own
         if is_settled or mixer.is_at_rest:
-            return {each.name: own for each, own in zip(group, values, strict=True)}
+            return
     raise Unsettled(group[0])
+
+
+def _least_size(equation: Equation, stage: Stage) -> float:
+    return float(TOLERANCE * stage.start[equation.name].max() + np.finfo(float).tiny)
 
 
 def _round(
     group: Sequence[Equation], solvers: Sequence[Solver], values: Array, accuracy: Accuracy | None, together: bool
 ) -> Array:
     better = np.empty(values.shape)
-    for each, own in zip(group, values, strict=True):
-        each.array[:] = own
     for place, (each, solver) in enumerate(zip(group, solvers, strict=True)):
-        better[place] = solver.improve(values[place], accuracy)
-        if not together:
-            each.array[:] = better[place]
+        solver.improve(accuracy)
+        better[place] = each.array
+        if together:
+            each.array[:] = values[place]
     return better
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from stromata.kernel.calls import errors_of
 from stromata.kernel.substances.equation import Equation
 from stromata.kernel.substances.tangents import Tangents
-from stromata.space.multigrid import Accuracy
+from stromata.space.multigrid.solver import Accuracy, Move
 from stromata.support.arrays import Array
 
 # Of a substance's highest concentration: the most error that any site may be estimated to have.
@@ -47,42 +47,40 @@ class Solver:
     def __init__(self, equation: Equation, stage: Stage) -> None:
         self._equation, self._stage, self.doubt = equation, stage, 0.0
 
-    def improve(self, values: Array, accuracy: Accuracy | None = None) -> Array:
-        """Solve it with its terms as they are at the state's arrays, which hold these values of its own."""
+    def improve(self, accuracy: Accuracy | None = None) -> Move:
+        """Solve it in the state's own array, with its terms as they are at the values there."""
         when = f"On day {self._stage.day:g}"
         with errors_of(self._equation.part, when), np.errstate(all="ignore"), suppress(FloatingPointError):
-            return self._solved(values, accuracy or self._stage.accuracy[self._equation.name])
+            return self._solve(accuracy or self._stage.accuracy[self._equation.name])
         raise Unsettled(self._equation)
 
-    def _solved(self, values: Array, accuracy: Accuracy) -> Array:
-        equation, stage, volumes = self._equation, self._stage, self._equation.volumes
-        own, held, diffusivities = values[volumes.sites], equation.held(stage.day), equation.diffusivities(stage.day)
+    def _solve(self, accuracy: Accuracy) -> Move:
+        equation, stage, volumes, field = self._equation, self._stage, self._equation.volumes, self._equation.array
+        held, diffusivities = equation.held(stage.day), equation.diffusivities(stage.day)
         loss, gain = equation.total("loss", stage.day), equation.total("gain", stage.day)
         _require_finite(*((loss, gain, diffusivities, *held) if equation.reads else ()))
-        has_source = gain.any() or any(len(term.sites) for term in equation.terms["fed"])
-        if tangents := equation.name in equation.reads and Tangents(equation, stage.day, own, loss, gain):
+        is_made = bool(gain.any())
+        if tangents := equation.name in equation.reads and Tangents(equation, stage.day, loss, gain):
             loss, gain = tangents.sink, tangents.gain
         # A diffusivity that follows the substance itself is 0 ahead of its front, where a harmonic mean would stop it.
         in_series = equation.name not in equation.substance.diffusivity_um2_per_s.names
         volumes.set_diffusivity(diffusivities, in_series=in_series)
         inertia = (volumes.quickest_exchange or 1) / FOREVER if equation.is_steady else 1 / stage.length
-        start = own if equation.is_steady else stage.start[equation.name][volumes.sites]
-        sink, gain = equation.fed_by_cells(loss, gain, stage.day)
-        solved = volumes.solve(sink + inertia, gain + inertia * start, held, own.copy(), accuracy)
-        _require_finite(solved)
-        if not (has_source or volumes.is_closed):  # Only the solver's error could take it higher.
-            np.minimum(solved, max(each.max(initial=0) for each in (start, *held)), out=solved)
-        if equation.is_steady and has_source and inertia * (solved - start).max() > UNSPENT_SHARE * np.abs(gain).max():
+        rates = equation.rates(loss, gain, stage.day, is_made=is_made)
+        start = field if equation.is_steady else stage.start[equation.name]
+        move = volumes.solve(field, rates, held, inertia, start, accuracy)
+        _require_finite(np.array(move))
+        unspent = inertia * move.rise if equation.is_steady and rates.has_source else 0
+        if unspent and unspent > UNSPENT_SHARE * np.abs(rates.gain).max(initial=rates.other_gain):
             raise FloatingPointError("it is made where it is never lost")
         if equation.reads:
-            equation.stiffness = 1 / TOLERANCE if equation.is_steady else 1 + float(loss.max(initial=0)) / inertia
+            most_loss = float(loss.max(initial=rates.other_loss))
+            equation.stiffness = 1 / TOLERANCE if equation.is_steady else 1 + most_loss / inertia
         if tangents:
-            solved, wrong_by = tangents.limited(solved, inertia)
+            field[equation.sites], wrong_by = tangents.limited(field[equation.sites].astype(float), inertia)
             self.doubt = float(wrong_by.max(initial=0)) / (inertia + volumes.quickest_exchange / DOUBT_SPREAD)
-        better = values.copy()
-        better[volumes.sites] = solved
-        equation.fill_held(better, held, stage.day)
-        return better
+        equation.fill_held(held, stage.day)
+        return move
 
 
 def _require_finite(*arrays: Array) -> None:

@@ -22,10 +22,10 @@ from stromata.kernel.stops import MARGIN
 from stromata.kernel.substances.course import Course
 from stromata.kernel.substances.equation import Equation
 from stromata.kernel.substances.foreseeing import settle_with
-from stromata.kernel.substances.settling import in_groups, settle
-from stromata.kernel.substances.stage import TOLERANCE, Stage, Unsettled, Values
+from stromata.kernel.substances.settling import in_groups, settle, settled
+from stromata.kernel.substances.stage import TOLERANCE, Solver, Stage, Unsettled, Values
 from stromata.kernel.substances.timing import stops_between
-from stromata.space.multigrid import Accuracy
+from stromata.space.multigrid.solver import Accuracy
 from stromata.support.arrays import Array
 from stromata.support.errors import InputError
 
@@ -38,6 +38,9 @@ LEAST_SHARE = 0.01
 MOST_DRIFT = 0.02
 # Diffusion soon wipes out an error that is local. Above this share of the tolerance, a solve to see that pays.
 WORTH_SMOOTHING = 0.2
+# Of its highest value: the error that a part of the region may keep, if it cannot add up from step to step. That is so
+# for a steady substance, and for one that remembers at most this share of an error after a step.
+LEFT_ALONE, MOST_REMEMBERED = TOLERANCE / 4, 0.25
 SAFETY, MOST_GROWTH, MOST_SHRINKING = 0.85, 4.0, 0.1
 SHORTEST_DAYS, MOST_TRIES = 1e-13, 20_000
 TINY = 1e-30
@@ -63,15 +66,8 @@ class Substances:
                 if names.count(substance.field) > 1:
                     raise InputError(f"the substance '{substance.field}' is declared twice")
                 self.equations.append(Equation(state, geometry, part, substance, names + changed, changes))
-        self._still: list[list[Equation]] = []
-        self._moving: list[list[Equation]] = []
-        for group in in_groups(self.equations):
-            upstream = {*changed, *(each.name for earlier in self._moving for each in earlier)}
-            moves = any(each.has_time or not each.is_steady or each.reads & upstream for each in group)
-            (self._moving if moves else self._still).append(group)
-        self._stepped = [each for group in self._moving for each in group]
-        self._network = network if any(each.reads.intersection(changed) for each in self._stepped) else None
-        self._has_time = any(each.has_time for each in self._stepped) or bool(self._network and self._network.runs_on)
+        self._groups = in_groups(self.equations)
+        self._network = network if any(each.reads.intersection(changed) for each in self.equations) else None
 
     def set_up(self, new: Sequence[Equation]) -> None:
         """Give these their first values, each after those that its formula names."""
@@ -98,21 +94,44 @@ class Substances:
                 state.write(each.name, region, evaluate(each.substance.initial, state, region, state.day))
 
     def _bring_to_rest(self, groups: Sequence[Sequence[Equation]], day: float) -> None:
-        equations = [each for group in groups for each in group]
-        values = self._prepared(equations)
-        accuracy = {each.name: Accuracy(TOLERANCE, SHARE_OF_CHANGE if each.reads else np.inf) for each in equations}
-        try:
-            settle(groups, Stage(day, np.inf, values, accuracy), values)
-        except Unsettled as failure:
-            reason = "no steady state was found: it may be made faster than it is lost; set steady = false"
-            self._give_up(failure.equation, day, reason)
-        self._check(equations, day)
+        for group in groups:
+            self._prepare(group)
+            accuracy = Accuracy(
+                TOLERANCE, SHARE_OF_CHANGE if group[0].reads else np.inf, LEFT_ALONE * (len(group) == 1)
+            )
+            first = {each.name: each.array for each in group}
+            try:
+                settle([group], Stage(day, np.inf, first, dict.fromkeys(first, accuracy)))
+            except Unsettled as failure:
+                reason = "no steady state was found: it may be made faster than it is lost; set steady = false"
+                self._give_up(failure.equation, day, reason)
+            self._check(group, day)
 
-    def _prepared(self, equations: Sequence[Equation]) -> Values:
+    def _comes_to_rest(self, group: Sequence[Equation], day: float) -> bool:
+        """Take the group to the step's end, if it gets there so soon that cells would feel nothing of its course."""
+        if all(each.is_steady for each in group):
+            self._bring_to_rest([group], day)
+            return True
+        self._prepare(group)
+        equation, name, length = group[0], group[0].name, 1 / self._state.steps_per_day
+        if len(group) > 1 or name in equation.reads:
+            return False
+        with suppress(Unsettled, FloatingPointError):
+            with errors_of(equation.part, f"On day {day:g}"):
+                remembered = equation.share_remembered(length)
+            if remembered <= MOST_REMEMBERED:
+                accuracy = Accuracy(STEP_TOLERANCE, np.inf, LEFT_ALONE)
+                move = Solver(equation, Stage(day, length, {name: equation.array}, {name: accuracy})).improve()
+                if remembered * move.size <= STEP_TOLERANCE / 2 * move.peak:
+                    self._check(group, day)
+                    return True
+                equation.volumes.undo(equation.array)
+        return False
+
+    def _prepare(self, equations: Sequence[Equation]) -> None:
         for each in equations:
             with errors_of(each.part, f"On day {self._state.day:g}"):
                 each.prepare()
-        return {each.name: each.array.astype(float) for each in equations}
 
     def _check(self, equations: Sequence[Equation], day: float) -> None:
         for each in equations:
@@ -127,13 +146,20 @@ class Substances:
 
     def advance(self, start: float, end: float) -> Course:
         """Those that change within the step are left for the course to write."""
-        if self._still:
-            self._bring_to_rest(self._still, start)
+        self._moving, changing = [], set(self._network.names if self._network else ())
+        for group in self._groups:
+            if is_driven := any(each.has_time or each.reads & changing for each in group):
+                self._prepare(group)
+            if is_driven or not self._comes_to_rest(group, start):
+                self._moving.append(group)
+                changing.update(each.name for each in group)
+        self._stepped = [each for group in self._moving for each in group]
+        self._has_time = any(each.has_time for each in self._stepped) or bool(self._network and self._network.runs_on)
         course = Course({each.name: each.array for each in self._stepped}, self._followed, self._sloped, start, end)
         if self._stepped:
             foreseen = self._network.arrays if self._network else {}
             first_values = {name: array.astype(float) for name, array in foreseen.items()}
-            values = self._prepared(self._stepped) | first_values
+            values = {each.name: each.array.astype(float) for each in self._stepped} | first_values
             for each in self._stepped if self._has_time else ():
                 each.array[:] = np.maximum(values[each.name], TINY)  # A pulse times a substance of 0 would not show.
             stops = stops_between(self._state, self._stepped, self._network.stops if self._network else [], start, end)
@@ -148,7 +174,7 @@ class Substances:
     def _settle(self, stage: Stage, guess: Values) -> Values:
         if self._network:
             return settle_with(self._network, self._moving, stage, guess)
-        return settle(self._moving, stage, guess)
+        return settled(self._moving, stage, guess)
 
     def _rough_peaks(self, values: Values, times: Sequence[float]) -> dict[str, float]:
         """Errors are judged against these. Else the faint start of a pulse would be followed closely."""

@@ -17,9 +17,10 @@ MOST_BISECTIONS = 24
 
 
 class Tangents:
-    """Near `own`, the net gain of each row is `gain - sink * c`."""
+    """Near its present values, the net gain at each of the equation's sites is `gain - sink * c`."""
 
-    def __init__(self, equation: Equation, day: float, own: Array, loss: Array, gain: Array) -> None:
+    def __init__(self, equation: Equation, day: float, loss: Array, gain: Array) -> None:
+        own = equation.array[equation.sites].astype(float)
         self._equation, self._day, self._own = equation, day, own
         highest = float(equation.array.max())
         self._width = CORNER_SHARE * 2.0 ** math.ceil(math.log2(highest)) if highest > 1e-200 else 1e-200
@@ -30,7 +31,7 @@ class Tangents:
         self.gain = np.where(is_defined, net, gain - loss * own) + self.sink * own
 
     def _net(self, values: Array) -> Array:
-        equation, sites = self._equation, self._equation.volumes.sites
+        equation, sites = self._equation, self._equation.sites
         equation.array[sites] = values
         net = equation.total("gain", self._day) - equation.total("loss", self._day) * values
         equation.array[sites] = self._own
