@@ -7,7 +7,7 @@ from scipy.sparse.linalg import spsolve
 
 import stromata
 from stromata import InputError, PluginError, Simulation
-from stromata.space.multigrid import Multigrid
+
 from support import assert_same_run, dish, write_plugin
 
 

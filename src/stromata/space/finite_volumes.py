@@ -101,7 +101,7 @@ class FiniteVolumes:
             *ends, conductances = _inner_links(lattice.neighbour_starts, lattice.neighbour_sites, faces, self.rows)
             points = lattice.positions[self.sites] / lattice.spacing
             hierarchy = Hierarchy(Links(*ends), conductances, self._to_inlets(), points, can_change=not is_even)
-            self._solver = Solver(hierarchy, self.sites, is_closed=self.is_closed)
+            self._solver = Solver(hierarchy, self.sites, len(self.rows), is_closed=self.is_closed)
         if not is_even:
             relative = values / self._fastest
             one, other = (relative[ends] for ends in self._solver.hierarchy.links)

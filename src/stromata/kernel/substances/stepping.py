@@ -120,7 +120,7 @@ class Substances:
             with errors_of(equation.part, f"On day {day:g}"):
                 remembered = equation.share_remembered(length)
             if remembered <= MOST_REMEMBERED:
-                accuracy = Accuracy(STEP_TOLERANCE, np.inf, LEFT_ALONE)
+                accuracy = Accuracy(TOLERANCE - STEP_TOLERANCE / 2, np.inf, LEFT_ALONE)
                 move = Solver(equation, Stage(day, length, {name: equation.array}, {name: accuracy})).improve()
                 if remembered * move.size <= STEP_TOLERANCE / 2 * move.peak:
                     self._check(group, day)

@@ -3,6 +3,8 @@
 Each pass writes a block from what the pass before it left, so threads can share the blocks and get one result.
 """
 
+import itertools
+
 import numpy as np
 
 from stromata.space.multigrid.hierarchy import Hierarchy
@@ -20,35 +22,37 @@ SHARED_ROWS = 30_000
 
 
 class Cycle:
-    """It starts at the level of this depth. The rows of other blocks must be 0 in `values` and `spare`."""
+    """It takes the `sink` of the level at this depth, and works out the equations of that one and all coarser ones.
+
+    The rows of other blocks must be clear. `parts` are the first level's blocks, for each thread.
+    """
 
     def __init__(self, hierarchy: Hierarchy, depth: int, blocks: Array, crew: Crew) -> None:
-        self._levels, self._crew, self._parts = hierarchy.levels[depth:], crew, []
-        for level_depth, level in enumerate(self._levels, depth):
-            own = blocks if level_depth < hierarchy.block_depth else ALL_ROWS
-            self._parts.append(crew.split(own, len(level.load) * len(own) // len(level.first_rows) // SHARED_ROWS))
-        self.parts = self._parts[0]
+        levels, self._crew, self._steps = [*hierarchy.levels, NO_LEVEL], crew, {}
+        for own_depth, (level, coarser) in enumerate(itertools.pairwise(levels[depth:]), depth):
+            parts = [ALL_ROWS]
+            if own_depth < hierarchy.block_depth:
+                parts = crew.split(blocks, len(level.load) * len(blocks) // len(level.first_rows) // SHARED_ROWS)
+            crew.run(_take_sinks, parts, level, coarser)
+            self._steps[level] = parts, coarser
+        self.parts = self._steps[levels[depth]][0]
 
-    def take_sinks(self) -> None:
-        """Work out each level's equations from the first one's `sink`."""
-        for level, coarser, parts in zip(self._levels, [*self._levels[1:], NO_LEVEL], self._parts, strict=True):
-            self._crew.run(_take_sinks, parts, level, coarser)
-
-    def run(self, step: int = 0) -> None:
+    def run(self, level: Level) -> None:
         """Go from the level's `load` to its `values`."""
-        level, parts, run = self._levels[step], self._parts[step], self._crew.run
+        (parts, coarser), run = self._steps[level], self._crew.run
         run(_smooth_from_zero, parts, level, DAMPING[0])
         run(_smooth, parts, level, level.spare, level.values, DAMPING[1])
-        if step + 1 < len(self._levels):
-            run(_hand_down, parts, level, self._levels[step + 1])
-            self.run(step + 1)
-            run(_add_coarser, parts, level, self._levels[step + 1])
+        if coarser is not NO_LEVEL:
+            run(_hand_down, parts, level, coarser)
+            self.run(coarser)
+            run(_add_coarser, parts, level, coarser)
         run(_smooth, parts, level, level.values, level.spare, DAMPING[1])
         run(_smooth, parts, level, level.spare, level.values, DAMPING[0])
 
-    def clear(self) -> None:
-        for level, parts in zip(self._levels, self._parts, strict=True):
-            self._crew.run(_clear, parts, level)
+
+def clear(hierarchy: Hierarchy, blocks: Array) -> None:
+    for level in hierarchy.levels[: hierarchy.block_depth]:
+        _clear(blocks, level)
 
 
 @compiled_callee

@@ -1,6 +1,6 @@
 """The passes of conjugate gradients over some blocks. Each leaves its sums and maxima by block, in `found`."""
 
-from stromata.space.multigrid.balance import Balance
+from stromata.space.multigrid.balance import Balance, largest_in, sum_up
 from stromata.space.multigrid.levels import Level, find_inflows, rows_of
 from stromata.support.arrays import Array
 from stromata.support.compiling import compiled_callee
@@ -10,10 +10,8 @@ FLOOR = 1e-25
 
 
 @compiled_callee
-def begin(blocks: Array, level: Level, balance: Balance, inertia: float, scale: float) -> None:
+def load_residual(blocks: Array, level: Level, balance: Balance, scale: float) -> None:
     for block in blocks:
-        for row in rows_of(level, block):
-            level.sink[row] = balance.weights[row] * (balance.loss[row] + inertia)
         for row in rows_of(level, block):
             level.load[row] = balance.residual[row] * (1 / scale) + FLOOR
 
@@ -22,10 +20,10 @@ def begin(blocks: Array, level: Level, balance: Balance, inertia: float, scale: 
 def measure(blocks: Array, level: Level, balance: Balance, found: Array) -> None:
     """Find the product of the residual and the cycle's result, and the largest of that result."""
     for block in blocks:
-        product = largest = 0.0
+        product = 0.0
         for row in rows_of(level, block):
-            product, largest = product + balance.residual[row] * level.values[row], max(largest, abs(level.values[row]))
-        found[0, block], found[1, block] = product, largest
+            product += balance.residual[row] * level.values[row]
+        found[0, block], found[1, block] = product, largest_in(level, block, level.values)
 
 
 @compiled_callee
@@ -37,37 +35,33 @@ def turn(blocks: Array, level: Level, balance: Balance, scale: float, memory: fl
 
 @compiled_callee
 def find_image(blocks: Array, level: Level, balance: Balance, found: Array) -> None:
-    """It is the matrix times the direction. Find the product of the two."""
+    """It is the matrix times the direction. Find the product of the two, and the largest of the direction."""
     for block in blocks:
         find_inflows(level, block, balance.direction, balance.image)
         product = 0.0
         for row in rows_of(level, block):
             balance.image[row] = (level.outflow[row] + level.sink[row]) * balance.direction[row] - balance.image[row]
-            product += balance.image[row] * balance.direction[row]
-        found[0, block] = product
-
-
-@compiled_callee
-def advance(blocks: Array, level: Level, balance: Balance, length: float, scale: float, found: Array) -> None:
-    """Find the largest move."""
-    for block in blocks:
-        moved = highest = 0.0
         for row in rows_of(level, block):
-            balance.values[row] += length * balance.direction[row]
-            balance.residual[row] -= length * balance.image[row]
-            level.load[row] = balance.residual[row] * (1 / scale) + FLOOR
-            moved, highest = max(moved, abs(length * balance.direction[row])), max(highest, balance.values[row])
-        found[0, block], balance.highest[block] = moved, highest
+            product += balance.image[row] * balance.direction[row]
+        found[0, block], found[1, block] = product, largest_in(level, block, balance.direction)
 
 
 @compiled_callee
-def swap(blocks: Array, level: Level, balance: Balance, field: Array, ceiling: float, found: Array) -> None:
-    """Exchange the values for the field's. Find the largest rise and the largest fall."""
+def advance(blocks: Array, level: Level, balance: Balance, values: Array, length: float) -> None:
+    for block in blocks:
+        for row in rows_of(level, block):
+            balance.better[row] = values[row] + length * balance.direction[row]
+        for row in rows_of(level, block):
+            balance.residual[row] -= length * balance.image[row]
+        sum_up(level, balance, block, balance.better)
+
+
+@compiled_callee
+def write(blocks: Array, level: Level, balance: Balance, values: Array, field: Array, top: float, found: Array) -> None:
+    """Write the values, between 0 and `top`, to the field. Find the largest rise and the largest fall."""
     for block in blocks:
         rise = fall = 0.0
         for row in rows_of(level, block):
-            site = balance.sites[row]
-            old, new = field[site], min(max(balance.values[row], 0.0), ceiling)
-            field[site], balance.values[row] = new, old
-            rise, fall = max(rise, new - old), max(fall, old - new)
+            field[balance.sites[row]] = new = min(max(values[row], 0.0), top)
+            rise, fall = max(rise, new - balance.values[row]), max(fall, balance.values[row] - new)
         found[0, block], found[1, block] = rise, fall

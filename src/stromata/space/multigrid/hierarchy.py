@@ -39,7 +39,8 @@ class Hierarchy:
         """`points` are in spacings, as conductances are. Only one that `can_change` keeps what `scale` needs."""
         self._graphs = graphs = _graphs(links, points)
         self.block_depth = min(BLOCK_DEPTH[points.shape[1]], len(graphs) - 1)
-        self.block_links = graphs[self.block_depth].links
+        of_blocks = graphs[self.block_depth]
+        self.block_neighbours = _neighbours(of_blocks.links, len(of_blocks.parents))
         self.levels, self._rows, self._entries = [Level() for _ in graphs], list[Array](), list[Array]()
         blocks = np.zeros(1, np.int64)
         for depth, (graph, level) in reversed(list(enumerate(zip(graphs, self.levels, strict=True)))):
@@ -89,6 +90,15 @@ def _graphs(links: Links, points: Array) -> list[_Graph]:
         graphs.append(_Graph(links, ranks, parents, merged))
         links, ranks = coarser, _ranks(cubes)
     return [*graphs, _Graph(links, ranks, np.zeros(len(cubes), np.uint32), np.zeros(0, np.uint32))]
+
+
+def _neighbours(links: Links, count: int) -> Array:
+    """Return a column for each site: its neighbours, and itself at least once."""
+    own, other = np.concatenate(links), np.concatenate(links[::-1])
+    order, degrees = np.argsort(own), np.bincount(own, minlength=count)
+    table = np.tile(np.arange(count), (degrees.max() + 1, 1))
+    table[np.arange(len(own)) - np.repeat(np.cumsum(degrees) - degrees, degrees), own[order]] = other[order]
+    return table
 
 
 def _ranks(cubes: Array) -> Array:
