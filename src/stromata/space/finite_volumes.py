@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stromata.space.lattice import Lattice
-from stromata.space.multigrid.balance import Rates
+from stromata.space.multigrid.balance import NO_RATES, Rates
 from stromata.space.multigrid.hierarchy import Hierarchy
 from stromata.space.multigrid.levels import Links
 from stromata.space.multigrid.solver import Accuracy, Move, Solver
@@ -167,14 +167,14 @@ class FiniteVolumes:
         field[self.sites] = new
         return Move(*(float(each.max(initial=0)) for each in (new - old, old - new, np.maximum(old, new))))
 
-    def share_left(self, error: Array, days: float) -> float:
-        """Bound the share of an error's peak that is left when it has diffused so long, and its mean till then."""
-        peak = np.abs(error[self.sites]).max(initial=0)
+    def share_left(self, error: Array, days: float, losses: Rates = NO_RATES) -> float:
+        """Bound the share of an error's peak that is left after so long, and its mean till then."""
+        peak = max(error.max(where=self.rows >= 0, initial=0), -error.min(where=self.rows >= 0, initial=0))
         if not (self._fastest and peak):
             return 1.0
         lifted, level = 1 + error / peak, np.ones(len(error))  # The solver is for concentrations, never negative.
-        no_rates, held = Rates(self.sites[:0], np.zeros(0), np.zeros(0)), [np.ones(1)] * len(self.inlets)
-        return self.solve(level, no_rates, held, 1 / days, lifted, Accuracy(np.inf, 0.2)).size
+        rates, held = losses._replace(gain=losses.loss, other_gain=losses.other_loss), [np.ones(1)] * len(self.inlets)
+        return self.solve(level, rates, held, 1 / days, lifted, Accuracy(np.inf, 0.2)).size
 
     def most_left(self, days: float) -> float:
         """Like `share_left`, for the worst of all errors. It is 1 unless the diffusivity is even, as that lasts."""

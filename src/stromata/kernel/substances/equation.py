@@ -176,6 +176,14 @@ class Equation:
         if isinstance(self.substance.boundary, Expression) and len(held[0]):
             self.array[self._outside] = held[0].mean()  # So that a slope at the rim is a true one.
 
+    def share_left(self, error: Array, days: float) -> float:
+        """Diffusion wipes out an error. So do fixed losses, which counts unless the highest value falls with it."""
+        day, highest = self._state.day, self.array.max()
+        if self.reads or self.has_time or not any(2 * each.max(initial=0) >= highest for each in self.held(day)):
+            return self.volumes.share_left(error, days)
+        loss = self.total("loss", day)
+        return self.volumes.share_left(error, days, self.rates(loss, loss, day, is_made=False))
+
     def share_remembered(self, days: float) -> float:
         """Bound the share of any error that is left after an implicit step, if the terms do not follow the values."""
         self.volumes.set_diffusivity(self.diffusivities(self._state.day), in_series=True)

@@ -242,7 +242,7 @@ class Substances:
             self._peaks[name] = max(self._peaks[name], float(half[name].max()))
             excess = _largest(error) / sizes[name] / STEP_TOLERANCE
             if excess > WORTH_SMOOTHING and left > length / 2 and not each.is_steady:
-                excess *= each.volumes.share_left(error, left)
+                excess *= each.share_left(error, left)
             excess **= 0.5
             if each.is_steady or name in self._followed:
                 excess = max(excess, _largest(halves[name] - half[name]) / (self._peaks[name] + TINY) / MOST_DRIFT)

@@ -27,6 +27,9 @@ class Rates(NamedTuple):
     has_source: bool = False
 
 
+NO_RATES = Rates(np.zeros(0, np.int64), np.zeros(0), np.zeros(0))
+
+
 class Balance(Bundle):
     """Flows are in units of that through a link of one spacing."""
 

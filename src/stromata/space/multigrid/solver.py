@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stromata.space.multigrid import gradients
-from stromata.space.multigrid.balance import STRETCH, Balance, Rates, put, read_field, work_out
+from stromata.space.multigrid.balance import NO_RATES, STRETCH, Balance, Rates, put, read_field, work_out
 from stromata.space.multigrid.cycle import SHARED_ROWS, Cycle, clear
 from stromata.space.multigrid.hierarchy import Hierarchy
 from stromata.support.arrays import Array
@@ -64,7 +64,7 @@ class Solver:
         self._balance = Balance(self._level, sites, hierarchy.rows, count)
         self._blocks, self._stretches = np.arange(len(self._level.first_rows)), np.arange(0, count, STRETCH)
         self._found, self._solved, self._written = np.zeros((2, len(self._blocks))), self._blocks[:0], self._blocks[:0]
-        self._rates, self._inertia = Rates(sites[:0], np.zeros(0), np.zeros(0)), np.nan
+        self._rates, self._inertia = NO_RATES, np.nan
 
     def set_weights(self, weights: Array) -> None:
         """Call it too when the hierarchy has been scaled."""
