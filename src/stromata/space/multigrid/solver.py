@@ -140,7 +140,8 @@ class Solver:
         hierarchy.levels[hierarchy.block_depth].sink[hierarchy.block_rows] = balance.block_sink
         errors = self._errors(Cycle(hierarchy, hierarchy.block_depth, self._blocks, crew), self._blocks)
         allowed = left_alone * max(balance.highest.max(), errors.max()) + SMALLEST
-        shares = self._with_neighbours(errors / np.clip(SHARE_OF_OWN * balance.highest, LEAST_SHARE * allowed, allowed))
+        errors = np.maximum(errors, self._with_neighbours(balance.local_error))  # Its source may be at the edge.
+        shares = errors / np.clip(SHARE_OF_OWN * balance.highest, LEAST_SHARE * allowed, allowed)
         left = max(count - 2 * np.count_nonzero(shares > 1) - fewest - 1, 0)
         is_left = shares < max(np.partition(shares, left)[left], WORTH_TAKING)
         return np.flatnonzero(~is_left), float(errors[is_left].max(initial=0))
