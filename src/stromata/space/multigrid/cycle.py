@@ -30,9 +30,7 @@ class Cycle:
     def __init__(self, hierarchy: Hierarchy, depth: int, blocks: Array, crew: Crew) -> None:
         levels, self._crew, self._steps = [*hierarchy.levels, NO_LEVEL], crew, {}
         for own_depth, (level, coarser) in enumerate(itertools.pairwise(levels[depth:]), depth):
-            parts = [ALL_ROWS]
-            if own_depth < hierarchy.block_depth:
-                parts = crew.split(blocks, len(level.load) * len(blocks) // len(level.first_rows) // SHARED_ROWS)
+            parts = split(level, blocks, crew) if own_depth < hierarchy.block_depth else [ALL_ROWS]
             crew.run(_take_sinks, parts, level, coarser)
             self._steps[level] = parts, coarser
         self.parts = self._steps[levels[depth]][0]
@@ -48,6 +46,10 @@ class Cycle:
             run(_add_coarser, parts, level, coarser)
         run(_smooth, parts, level, level.values, level.spare, DAMPING[1])
         run(_smooth, parts, level, level.spare, level.values, DAMPING[0])
+
+
+def split(level: Level, blocks: Array, crew: Crew) -> list[Array]:
+    return crew.split(blocks, len(level.load) * len(blocks) // len(level.first_rows) // SHARED_ROWS)
 
 
 def clear(hierarchy: Hierarchy, blocks: Array) -> None:

@@ -10,17 +10,17 @@ import numpy as np
 
 from stromata.space.multigrid import gradients
 from stromata.space.multigrid.balance import NO_RATES, STRETCH, Balance, Rates, put, read_field, work_out
-from stromata.space.multigrid.cycle import SHARED_ROWS, Cycle, clear
+from stromata.space.multigrid.cycle import SHARED_ROWS, Cycle, clear, split
 from stromata.space.multigrid.hierarchy import Hierarchy
 from stromata.support.arrays import Array
 from stromata.support.threads import Crew
 
 MOST_ITERATIONS = 500
 # One iteration is not trusted to cut the error by more.
-MOST_GAIN = 8
+MOST_GAIN = 30
 ROUNDING, SMALLEST = 1e-12, 1e-140
 # So many rows are solved for even if they could be left, as that costs next to nothing.
-FEWEST_ROWS = 20_000
+FEWEST_ROWS = 10_000
 # A row's own error, once its neighbours follow, is up to this many times what it would be alone.
 LOCAL_SPREAD = 4
 # Where there is little of a substance, a block that is left must also be right to this share of its own highest value,
@@ -64,6 +64,7 @@ class Solver:
         self._balance = Balance(self._level, sites, hierarchy.rows, count)
         self._blocks, self._stretches = np.arange(len(self._level.first_rows)), np.arange(0, count, STRETCH)
         self._found, self._solved, self._written = np.zeros((2, len(self._blocks))), self._blocks[:0], self._blocks[:0]
+        self._fewest = FEWEST_ROWS * len(self._blocks) // len(sites)
         self._rates, self._inertia = NO_RATES, np.nan
 
     def set_weights(self, weights: Array) -> None:
@@ -93,15 +94,15 @@ class Solver:
             self._take_in(crew, field, inertia, start)
             peak = float(balance.highest.max() if start is field else start.max())
             blocks, error_left = self._blocks_to_solve(crew, accuracy.left_alone)
-            if (scale := float(balance.local_error[blocks].max(initial=0))) < SMALLEST:
+            if balance.local_error[blocks].max(initial=0) < SMALLEST:
                 return Move(0.0, 0.0, peak)
             balance.is_stale[blocks] = True
-            cycle = self._cycle_for(crew, blocks)
-            self._iterate(crew, cycle, blocks, scale, accuracy, error_left)
+            self._iterate(crew, blocks, accuracy, error_left)
             if self._is_closed and len(blocks) == len(self._blocks):
                 self._keep_total(inertia, start)
             self._written, top = blocks, max(ceiling, peak)
-            crew.run(gradients.write, cycle.parts, self._level, balance, balance.better, field, top, self._found)
+            parts = split(self._level, blocks, crew)
+            crew.run(gradients.write, parts, self._level, balance, balance.better, field, top, self._found)
         rise, fall = self._found[:, blocks].max(axis=1).tolist()
         return Move(rise, fall, max(peak, float(balance.highest.max())))
 
@@ -114,8 +115,7 @@ class Solver:
         crew.run(read_field, crew.split(self._stretches, len(field) // SHARED_ROWS), balance, field)
         if start is field and inertia == self._inertia:
             stale = np.flatnonzero(self._with_neighbours(balance.is_stale))
-        parts = crew.split(stale, len(level.load) * len(stale) // len(self._blocks) // SHARED_ROWS)
-        crew.run(work_out, parts, level, balance, inertia, np.zeros(0) if start is field else start)
+        crew.run(work_out, split(level, stale, crew), level, balance, inertia, np.zeros(0) if start is field else start)
         balance.is_stale[:], self._inertia = False, inertia if start is field else np.nan
 
     def _with_neighbours(self, by_block: Array) -> Array:
@@ -133,7 +133,7 @@ class Solver:
     def _blocks_to_solve(self, crew: Crew, left_alone: float) -> tuple[Array, float]:
         """Also return the largest error in the others."""
         balance, hierarchy, count = self._balance, self.hierarchy, len(self._blocks)
-        fewest, (between_sites, to_sources) = FEWEST_ROWS * count // len(hierarchy.rows), hierarchy.coarsest_flows
+        fewest, (between_sites, to_sources) = self._fewest, hierarchy.coarsest_flows
         # If little holds the field's level, the cycle cannot see an error that is the same everywhere.
         if not left_alone or fewest >= count or balance.block_sink.sum() + to_sources < between_sites / 2:
             return self._blocks, 0.0
@@ -157,13 +157,12 @@ class Solver:
         self._solved = blocks
         return Cycle(hierarchy, 0, blocks, crew)
 
-    def _iterate(
-        self, crew: Crew, cycle: Cycle, blocks: Array, scale: float, accuracy: Accuracy, error_left: float
-    ) -> None:
-        """Go on until the values are that accurate, or right to their rounding."""
-        balance, found, shared = self._balance, self._found, (cycle.parts, self._level, self._balance)
-        values, previous, change = balance.values, np.inf, 0.0
+    def _iterate(self, crew: Crew, blocks: Array, accuracy: Accuracy, error_left: float) -> None:
+        """Go on until the values are that accurate, or right to their rounding. Blocks may drop out on the way."""
+        balance, found, scale = self._balance, self._found, self._balance.local_error[blocks].max()
+        cycle, values, previous, change = self._cycle_for(crew, blocks), balance.values, np.inf, 0.0
         for _ in range(MOST_ITERATIONS):
+            shared = cycle.parts, self._level, balance
             crew.run(gradients.load_residual, *shared, scale)
             cycle.run(self._level)
             crew.run(gradients.measure, *shared, found)
@@ -181,9 +180,15 @@ class Solver:
             # The cycle's result estimates the error before this move. What is left is estimated more roughly.
             if error <= max(allowed, ROUNDING * max(largest, change)):
                 return
-            is_near = error <= MOST_GAIN * allowed and self.hierarchy.block_depth > 0
-            if is_near and self._errors(cycle, blocks).max() <= allowed:
+            if error > MOST_GAIN * allowed or not self.hierarchy.block_depth:
+                continue
+            errors = self._errors(cycle, blocks)
+            if errors.max() <= allowed:
                 return
+            is_done = errors <= allowed / 2
+            if accuracy.left_alone and 2 * is_done.sum() > len(blocks) + self._fewest:
+                blocks, error_left = blocks[~is_done], error_left + errors[is_done].max()
+                cycle, previous = self._cycle_for(crew, blocks), np.inf
         raise FloatingPointError("the diffusion solver did not converge")
 
     def _keep_total(self, inertia: float, start: Array) -> None:
