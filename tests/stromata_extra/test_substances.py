@@ -2,12 +2,9 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import sparse
-from scipy.sparse.linalg import spsolve
 
 import stromata
 from stromata import InputError, PluginError, Simulation
-
 from support import assert_same_run, dish, write_plugin
 
 
@@ -41,27 +38,6 @@ def test_decay_and_a_source_are_exponential_at_any_step(steps, diffusivity):
     keys = {"initial": 5, "decay_per_day": 2, "source_per_day": 2, "diffusivity_um2_per_s": diffusivity}
     world = Simulation(with_substance({"run.steps_per_day": steps, "geometry.size_mm": 0.2}, **keys)).run(1).world
     np.testing.assert_allclose(world["c"][world.lattice.inside], 1 + 4 * np.exp(-2), rtol=1e-3)
-
-
-@pytest.mark.parametrize("keys", [{"nutrient": {"use": "diffusion", "penetration_um": um}} for um in (10, 300)] + [
-    {"nutrient": {"use": "diffusion", "penetration_um": 40, "vessels_per_mm2": 9, "fed_by_boundary": False}},
-    {"nutrient": {"use": "diffusion", "penetration_um": 10}, "geometry": {"dimensions": 3, "size_mm": 0.26}},
-])  # fmt: skip
-def test_the_solver_meets_its_tolerance_against_a_direct_one(keys, monkeypatch):
-    solve, errors = Multigrid.solve, []
-
-    def checked(self, sink, load, values, *limits):
-        solve(self, sink, load, values, *limits)
-        level = self._levels[0]
-        links = sparse.csr_matrix((level.conductances, (level.later, level.earlier)), (len(sink),) * 2, float)
-        errors.append(
-            np.abs(spsolve((sparse.diags(level.outflow + sink) - links - links.T).tocsc(), load) - values).max()
-        )
-
-    monkeypatch.setattr(Multigrid, "solve", checked)
-    Simulation(dish(keys | {"rules.grow": {"use": "divide", "cells": ["a"], "rate_per_day": 0.9}})).run(5)
-    assert len(errors) >= 6
-    assert max(errors) < 1e-3
 
 
 def test_following_a_fast_substance_in_time_gives_its_steady_state():

@@ -119,9 +119,10 @@ class Equation:
         return list(zip(map(self._state.selection, names), formulas.values(), strict=True))
 
     def _sites_with(self, terms: Sequence[OnCells]) -> Array:
-        if any(each.constant is None for each in self._everywhere) or any(codes is None for codes, _ in terms):
+        of_cells = [codes for codes, _ in terms if codes is not None]
+        if len(of_cells) < len(terms) or any(each.constant is None for each in self._everywhere):
             return self.volumes.sites
-        sites = self._state.sites_with(np.any([self._state.selection(()), *(codes for codes, _ in terms)], axis=0))
+        sites = self._state.sites_with(np.any([self._state.selection(()), *of_cells], axis=0))
         return sites[self.volumes.rows[sites] >= 0]
 
     def _on_cells(self, terms: Sequence[OnCells]) -> list[Term]:

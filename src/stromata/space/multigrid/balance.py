@@ -1,6 +1,6 @@
 """What each site gains and loses at the present values. It is worked out again only in blocks that have changed."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -55,7 +55,8 @@ class Balance(Bundle):
     blocks_of_bunches = holds(np.int64)
     is_stale = holds(np.bool_)
     block_residual = holds(np.float64)
-    block_sink = holds(np.float64)
+    # Cells in one corner do not shield the rest. So a sink beyond that of all its rows counts as if behind one link.
+    least_sink = holds(np.float64)
     # The most that one of its rows would move, if no other did.
     local_error = holds(np.float64)
     highest = holds(np.float64)
@@ -68,7 +69,7 @@ class Balance(Bundle):
             setattr(self, name, np.zeros(len(self.sites)))
         self.blocks_of_bunches = np.searchsorted(level.first_rows, np.arange(0, len(self.sites), BUNCH), "right") - 1
         self.is_stale = np.ones(len(level.first_rows), np.bool_)
-        self.block_residual, self.block_sink, self.local_error, self.highest = np.zeros((4, len(level.first_rows)))
+        self.block_residual, self.least_sink, self.local_error, self.highest = np.zeros((4, len(level.first_rows)))
 
 
 @compiled_callee
@@ -111,25 +112,31 @@ def work_out(blocks: Array, level: Level, balance: Balance, inertia: float, star
             for row in rows_of(level, block):
                 lag = start[balance.sites[row]] - balance.values[row]
                 balance.residual[row] += inertia * balance.weights[row] * lag
-        sum_up(level, balance, block, balance.values)
+        weight, sink, least = 0.0, 0.0, np.inf
+        for row in rows_of(level, block):
+            balance.better[row] = balance.values[row]
+            weight, sink, least = weight + balance.weights[row], sink + level.sink[row], min(least, balance.loss[row])
+        uneven = max(sink - weight * (least + inertia), 0.0)
+        balance.least_sink[block] = weight * (least + inertia) + uneven / (1 + uneven)
+        sum_up(level, balance, block)
 
 
 @compiled_callee
-def sum_up(level: Level, balance: Balance, block: int, values: Array) -> None:
-    residual = sink = 0.0
+def sum_up(level: Level, balance: Balance, block: int) -> None:
+    residual = 0.0
     for row in rows_of(level, block):
-        residual, sink = residual + balance.residual[row], sink + level.sink[row]
+        residual += balance.residual[row]
     for row in rows_of(level, block):
         balance.image[row] = balance.residual[row] / (level.outflow[row] + level.sink[row])
-    balance.block_residual[block], balance.block_sink[block] = residual, sink
+    balance.block_residual[block] = residual
     balance.local_error[block] = largest_in(level, block, balance.image)
-    balance.highest[block] = largest_in(level, block, values)
+    balance.highest[block] = largest_in(level, block, balance.better)
 
 
 @compiled_callee
 def largest_in(level: Level, block: int, values: Array) -> float:
     """In size. Sizes are in the order of their bits, and the processor compares several of those at once."""
-    bits = 0
+    bits: Any = 0
     for row in rows_of(level, block):
-        bits = max(bits, np.float64(abs(values[row])).view(np.int64))  # type: ignore[call-overload]
+        bits = max(bits, np.float64(abs(values[row])).view(np.int64))
     return np.int64(bits).view(np.float64)

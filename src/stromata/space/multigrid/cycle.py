@@ -7,7 +7,6 @@ import itertools
 
 import numpy as np
 
-from stromata.space.multigrid.hierarchy import Hierarchy
 from stromata.space.multigrid.levels import Level, find_inflows, rows_of
 from stromata.support.arrays import Array
 from stromata.support.compiling import compiled_callee
@@ -16,24 +15,25 @@ from stromata.support.threads import Crew
 # Two of Jacobi's passes, one too short and one too long, leave about a fifth of any rough error (after Chebyshev). For
 # that, a row's links count this much more than they are. Its sink and sources do not, as one pass solves those exactly.
 DAMPING = np.float32(1 / 0.6 - 1), np.float32(1 / 1.45 - 1)
+# Added to each load, since a processor is very slow with numbers that are too small for single precision.
+FLOOR = 1e-25
 ALL_ROWS, NO_LEVEL = np.zeros(1, np.int64), Level()
 # A level with fewer rows is not worth waking another thread.
 SHARED_ROWS = 30_000
 
 
 class Cycle:
-    """It takes the `sink` of the level at this depth, and works out the equations of that one and all coarser ones.
+    """It takes the first level's `sink`, and works out the equations of all levels.
 
-    The rows of other blocks must be clear. `parts` are the first level's blocks, for each thread.
+    Those before `block_depth` have blocks, of which the ones that are not chosen must be clear.
     """
 
-    def __init__(self, hierarchy: Hierarchy, depth: int, blocks: Array, crew: Crew) -> None:
-        levels, self._crew, self._steps = [*hierarchy.levels, NO_LEVEL], crew, {}
-        for own_depth, (level, coarser) in enumerate(itertools.pairwise(levels[depth:]), depth):
-            parts = split(level, blocks, crew) if own_depth < hierarchy.block_depth else [ALL_ROWS]
+    def __init__(self, levels: list[Level], block_depth: int, blocks: Array, crew: Crew) -> None:
+        self._crew, self._steps = crew, {}
+        for depth, (level, coarser) in enumerate(itertools.pairwise([*levels, NO_LEVEL])):
+            parts = split(level, blocks, crew) if depth < block_depth else [ALL_ROWS]
             crew.run(_take_sinks, parts, level, coarser)
             self._steps[level] = parts, coarser
-        self.parts = self._steps[levels[depth]][0]
 
     def run(self, level: Level) -> None:
         """Go from the level's `load` to its `values`."""
@@ -52,8 +52,8 @@ def split(level: Level, blocks: Array, crew: Crew) -> list[Array]:
     return crew.split(blocks, len(level.load) * len(blocks) // len(level.first_rows) // SHARED_ROWS)
 
 
-def clear(hierarchy: Hierarchy, blocks: Array) -> None:
-    for level in hierarchy.levels[: hierarchy.block_depth]:
+def clear(levels: list[Level], blocks: Array) -> None:
+    for level in levels:
         _clear(blocks, level)
 
 

@@ -1,12 +1,41 @@
-"""The passes of conjugate gradients over some blocks. Each leaves its sums and maxima by block, in `found`."""
+"""Conjugate gradients over some blocks. Each pass leaves its sums and maxima by block, in `found`."""
+
+import numpy as np
 
 from stromata.space.multigrid.balance import Balance, largest_in, sum_up
+from stromata.space.multigrid.cycle import FLOOR, Cycle, split
+from stromata.space.multigrid.errors import SMALLEST
 from stromata.space.multigrid.levels import Level, find_inflows, rows_of
 from stromata.support.arrays import Array
 from stromata.support.compiling import compiled_callee
+from stromata.support.threads import Crew
 
-# Added to each load, since a processor is very slow with numbers that are too small for single precision.
-FLOOR = 1e-25
+
+class Descent:
+    """It moves the `chosen` blocks, and keeps the residual true in those `reached`: they and their neighbours."""
+
+    def __init__(self, level: Level, balance: Balance, cycle: Cycle, chosen: Array, reached: Array, crew: Crew) -> None:
+        self._level, self._cycle, self._chosen, self._run = level, cycle, chosen, crew.run
+        self._own, self._wider = ((split(level, blocks, crew), level, balance) for blocks in (chosen, reached))
+        self._found, self._previous = np.zeros((2, len(level.first_rows))), np.inf
+        self._scale = balance.local_error[chosen].max() + SMALLEST
+
+    def step(self) -> tuple[float, float]:
+        """Return the cycle's estimate of the largest error before it, and the largest move."""
+        run, found, scale = self._run, self._found, self._scale
+        run(load_residual, *self._own, scale)
+        self._cycle.run(self._level)
+        run(measure, *self._own, found)
+        product, error = scale * found[0, self._chosen].sum(), scale * found[1, self._chosen].max()
+        if error < SMALLEST:
+            return error, 0.0
+        run(turn, *self._own, scale, product / self._previous)
+        run(find_image, *self._wider, found)
+        if not 0 < (curvature := found[0, self._chosen].sum()) < np.inf:
+            raise FloatingPointError("the diffusion solver broke down")
+        run(advance, *self._wider, length := product / curvature)
+        self._previous = product
+        return error, abs(length) * found[1, self._chosen].max()
 
 
 @compiled_callee
@@ -47,13 +76,13 @@ def find_image(blocks: Array, level: Level, balance: Balance, found: Array) -> N
 
 
 @compiled_callee
-def advance(blocks: Array, level: Level, balance: Balance, values: Array, length: float) -> None:
+def advance(blocks: Array, level: Level, balance: Balance, length: float) -> None:
     for block in blocks:
         for row in rows_of(level, block):
-            balance.better[row] = values[row] + length * balance.direction[row]
+            balance.better[row] += length * balance.direction[row]
         for row in rows_of(level, block):
             balance.residual[row] -= length * balance.image[row]
-        sum_up(level, balance, block, balance.better)
+        sum_up(level, balance, block)
 
 
 @compiled_callee

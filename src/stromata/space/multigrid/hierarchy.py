@@ -4,6 +4,7 @@ Its sink is then just a sum, so the levels suit whatever cells there are. A libr
 every step.
 """
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -25,13 +26,17 @@ class _Graph(NamedTuple):
     """A level by sites. `merged` has each link's place in the next level, or one past the end."""
 
     links: Links
+    cubes: Array
     ranks: Array
     parents: Array
     merged: Array
 
 
 class Hierarchy:
-    """`rows` and `block_rows` place the sites in the first level, and the blocks in theirs."""
+    """`rows` and `block_rows` place the sites in the first level, and the blocks in theirs.
+
+    `coarse_copies` are the levels from that of the blocks on, once more.
+    """
 
     def __init__(
         self, links: Links, conductances: Array, to_sources: Array, points: Array, *, can_change: bool
@@ -39,8 +44,7 @@ class Hierarchy:
         """`points` are in spacings, as conductances are. Only one that `can_change` keeps what `scale` needs."""
         self._graphs = graphs = _graphs(links, points)
         self.block_depth = min(BLOCK_DEPTH[points.shape[1]], len(graphs) - 1)
-        of_blocks = graphs[self.block_depth]
-        self.block_neighbours = _neighbours(of_blocks.links, len(of_blocks.parents))
+        self._block_neighbours = _neighbours(graphs[self.block_depth])
         self.levels, self._rows, self._entries = [Level() for _ in graphs], list[Array](), list[Array]()
         blocks = np.zeros(1, np.int64)
         for depth, (graph, level) in reversed(list(enumerate(zip(graphs, self.levels, strict=True)))):
@@ -61,6 +65,11 @@ class Hierarchy:
             for level in self.levels:
                 share_entries(level)
             del self._graphs, self._entries, self._first, self._shares
+        self.coarse_copies = [level.with_other_sinks() for level in self.levels[self.block_depth :]]
+
+    def with_neighbours(self, by_block: Array) -> Array:
+        """Return the highest of each block's value and its neighbours'."""
+        return by_block if len(by_block) == 1 else by_block.take(self._block_neighbours).max(axis=0)
 
     @property
     def links(self) -> Links:
@@ -69,9 +78,9 @@ class Hierarchy:
     def scale(self, of_links: Array | np.float32, of_sources: Array | np.float32) -> None:
         """Take the first conductances times these factors."""
         conductances, to_sources = self._first[0] * of_links, self._first[1] * of_sources
-        for depth, (level, (links, _, parents, merged)) in enumerate(zip(self.levels, self._graphs, strict=True)):
+        for depth, (level, (links, *_, parents, merged)) in enumerate(zip(self.levels, self._graphs, strict=True)):
             rounded = np.append(conductances, 0).astype(np.float32)
-            level.conductances = rounded[self._entries[depth]]
+            level.conductances[:] = rounded[self._entries[depth]]
             to_others = sum(np.bincount(ends, rounded[:-1], len(parents)) for ends in links)
             level.to_others[self._rows[depth]], level.outflow[self._rows[depth]] = to_others, to_sources + to_others
             self.coarsest_flows = float(np.sum(to_others)), float(to_sources.sum())
@@ -85,20 +94,27 @@ def _graphs(links: Links, points: Array) -> list[_Graph]:
     points = points - points.min(axis=0) + 1e-6
     graphs, cubes, ranks = [], points.astype(np.int32), _ranks((LINES_A_SPACING * points).astype(np.int32))
     while len(cubes) > COARSEST_SITES:
-        cubes, parents = _merged(cubes // 2)
-        coarser, merged = _merged_links(parents[links.one], parents[links.other], len(cubes))
-        graphs.append(_Graph(links, ranks, parents, merged))
-        links, ranks = coarser, _ranks(cubes)
-    return [*graphs, _Graph(links, ranks, np.zeros(len(cubes), np.uint32), np.zeros(0, np.uint32))]
+        wider, parents = _merged(cubes // 2)
+        coarser, merged = _merged_links(parents[links.one], parents[links.other], len(wider))
+        graphs.append(_Graph(links, cubes, ranks, parents, merged))
+        links, cubes, ranks = coarser, wider, _ranks(wider)
+    return [*graphs, _Graph(links, cubes, ranks, np.zeros(len(cubes), np.uint32), np.zeros(0, np.uint32))]
 
 
-def _neighbours(links: Links, count: int) -> Array:
-    """Return a column for each site: its neighbours, and itself at least once."""
-    own, other = np.concatenate(links), np.concatenate(links[::-1])
-    order, degrees = np.argsort(own), np.bincount(own, minlength=count)
-    table = np.tile(np.arange(count), (degrees.max() + 1, 1))
-    table[np.arange(len(own)) - np.repeat(np.cumsum(degrees) - degrees, degrees), own[order]] = other[order]
-    return table
+def _neighbours(graph: _Graph) -> Array:
+    """Return a column for each site: itself, those whose cubes touch its own, and any others that it is linked to."""
+    count, (one, other), sites = len(graph.cubes), graph.links, np.arange(len(graph.cubes))
+    grid = np.full(graph.cubes.max(axis=0) + 3, -1)
+    grid[tuple(graph.cubes.T + 1)] = sites
+    table = [grid[tuple((graph.cubes + shift).T)] for shift in itertools.product(range(3), repeat=grid.ndim)]
+    is_far = np.abs(graph.cubes[one] - graph.cubes[other]).max(axis=1) > 1
+    own, other = np.append(one[is_far], other[is_far]), np.append(other[is_far], one[is_far])
+    while len(own):
+        table.append(np.full(count, -1))
+        table[-1][own] = other
+        is_left = table[-1][own] != other
+        own, other = own[is_left], other[is_left]
+    return np.where(np.array(table) < 0, sites, table)
 
 
 def _ranks(cubes: Array) -> Array:

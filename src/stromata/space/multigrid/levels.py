@@ -42,6 +42,14 @@ class Level(Bundle):
     values = holds(np.float32)
     spare = holds(np.float32)
 
+    def with_other_sinks(self) -> "Level":
+        """Return one that shares its links."""
+        copy = Level()
+        for name in self._members:
+            is_own = name in ("sink", "diagonal", "load", "values", "spare")
+            setattr(copy, name, getattr(self, name).copy() if is_own else getattr(self, name))
+        return copy
+
 
 def lay_out(level: Level, links: Links, blocks: Array, ranks: Array) -> tuple[Array, Array]:
     """Give the level its arrays. Return each site's row, and each entry's link, or one past the last for padding.
@@ -63,6 +71,7 @@ def lay_out(level: Level, links: Links, blocks: Array, ranks: Array) -> tuple[Ar
     entries, free = np.full(len(level.others), len(links.one), np.uint32), level.first_entries[:-1, None] + range(BUNCH)
     for own, other in (links, links[::-1]):
         _enter(level, rows[own], rows[other], free.ravel(), entries)
+    level.conductances = np.zeros(len(entries), np.float32)
     level.outflow, level.sink, level.parents = np.zeros(count), np.zeros(count), np.zeros(count, np.uint32)
     level.to_others, level.diagonal, level.load, level.values, level.spare = np.zeros((5, count), np.float32)
     return rows, entries

@@ -1,7 +1,7 @@
 """Solve inertia (c - start) = ∇·(D ∇c) - loss c + gain, by conjugate gradients with a multigrid cycle.
 
-Far from the cells a field hardly changes. So the coarse levels first estimate the error of each block, and those that
-are right enough are left as they are. What is kept between solves only saves work: it has no effect on a result.
+Far from the cells a field hardly changes, so blocks that are right enough are left as they are. What is kept between
+solves only saves work: it has no effect on a result.
 """
 
 from typing import NamedTuple
@@ -10,25 +10,17 @@ import numpy as np
 
 from stromata.space.multigrid import gradients
 from stromata.space.multigrid.balance import NO_RATES, STRETCH, Balance, Rates, put, read_field, work_out
-from stromata.space.multigrid.cycle import SHARED_ROWS, Cycle, clear, split
+from stromata.space.multigrid.cycle import FLOOR, SHARED_ROWS, Cycle, clear, split
+from stromata.space.multigrid.errors import SMALLEST, Errors
 from stromata.space.multigrid.hierarchy import Hierarchy
 from stromata.support.arrays import Array
 from stromata.support.threads import Crew
 
-MOST_ITERATIONS = 500
+MOST_ITERATIONS, ROUNDING = 500, 1e-12
 # One iteration is not trusted to cut the error by more.
 MOST_GAIN = 30
-ROUNDING, SMALLEST = 1e-12, 1e-140
-# So many rows are solved for even if they could be left, as that costs next to nothing.
-FEWEST_ROWS = 10_000
-# A row's own error, once its neighbours follow, is up to this many times what it would be alone.
-LOCAL_SPREAD = 4
-# Where there is little of a substance, a block that is left must also be right to this share of its own highest value,
-# down to the second share of what is allowed elsewhere.
-SHARE_OF_OWN, LEAST_SHARE = 0.01, 1e-3
-# Blocks with over this share of their allowed error are taken along, if that at most doubles the work. Else all would
-# soon be at the brink together.
-WORTH_TAKING = 1 / 16
+# Each new choice of blocks starts the gradients afresh. After so many, all blocks are taken.
+MOST_CHOICES = 4
 # In the cycle, a block that is left is held in place by a sink of this many times its links.
 HOLD = 4
 
@@ -63,8 +55,9 @@ class Solver:
         self.hierarchy, self._level, self._is_closed = hierarchy, hierarchy.levels[0], is_closed
         self._balance = Balance(self._level, sites, hierarchy.rows, count)
         self._blocks, self._stretches = np.arange(len(self._level.first_rows)), np.arange(0, count, STRETCH)
-        self._found, self._solved, self._written = np.zeros((2, len(self._blocks))), self._blocks[:0], self._blocks[:0]
-        self._fewest = FEWEST_ROWS * len(self._blocks) // len(sites)
+        self._found = np.zeros((2, len(self._blocks)))
+        # By block: whether the last cycle had it, and whether the last solve moved it.
+        self._is_cycled, self._is_moved = np.zeros((2, len(self._blocks)), np.bool_)
         self._rates, self._inertia = NO_RATES, np.nan
 
     def set_weights(self, weights: Array) -> None:
@@ -89,112 +82,76 @@ class Solver:
 
     def solve(self, field: Array, inertia: float, start: Array, accuracy: Accuracy, ceiling: float) -> Move:
         """Improve the field, which may also be the start. No value will be above both `ceiling` and the start's."""
-        balance, self._written = self._balance, self._blocks[:0]
+        balance, self._is_moved[:] = self._balance, False
         with Crew() as crew:
             self._take_in(crew, field, inertia, start)
             peak = float(balance.highest.max() if start is field else start.max())
-            blocks, error_left = self._blocks_to_solve(crew, accuracy.left_alone)
-            if balance.local_error[blocks].max(initial=0) < SMALLEST:
-                return Move(0.0, 0.0, peak)
-            balance.is_stale[blocks] = True
-            self._iterate(crew, blocks, accuracy, error_left)
-            if self._is_closed and len(blocks) == len(self._blocks):
-                self._keep_total(inertia, start)
-            self._written, top = blocks, max(ceiling, peak)
-            parts = split(self._level, blocks, crew)
+            self._iterate(crew, accuracy)
+            if self._is_closed and self._is_moved.all():
+                self._keep_total(inertia, start, min(accuracy.of_largest, 1) * balance.highest.max())
+            parts, top = split(self._level, np.flatnonzero(self._is_moved), crew), max(ceiling, peak)
             crew.run(gradients.write, parts, self._level, balance, balance.better, field, top, self._found)
-        rise, fall = self._found[:, blocks].max(axis=1).tolist()
+        rise, fall = self._found[:, self._is_moved].max(axis=1, initial=0).tolist()
         return Move(rise, fall, max(peak, float(balance.highest.max())))
 
     def undo(self, field: Array) -> None:
         """Give the field its values from before the last solve."""
-        gradients.write(self._written, self._level, self._balance, self._balance.values, field, np.inf, self._found)
+        blocks, balance = np.flatnonzero(self._is_moved), self._balance
+        gradients.write(blocks, self._level, balance, balance.values, field, np.inf, self._found)
 
     def _take_in(self, crew: Crew, field: Array, inertia: float, start: Array) -> None:
         balance, level, stale = self._balance, self._level, self._blocks
         crew.run(read_field, crew.split(self._stretches, len(field) // SHARED_ROWS), balance, field)
         if start is field and inertia == self._inertia:
-            stale = np.flatnonzero(self._with_neighbours(balance.is_stale))
+            stale = np.flatnonzero(self.hierarchy.with_neighbours(balance.is_stale))
         crew.run(work_out, split(level, stale, crew), level, balance, inertia, np.zeros(0) if start is field else start)
         balance.is_stale[:], self._inertia = False, inertia if start is field else np.nan
 
-    def _with_neighbours(self, by_block: Array) -> Array:
-        """Return the highest of each block's value and its neighbours'."""
-        return by_block if len(by_block) == 1 else by_block.take(self.hierarchy.block_neighbours).max(axis=0)
-
-    def _errors(self, cycle: Cycle, blocks: Array) -> Array:
-        """Estimate these blocks' errors, with a cycle that starts at their own level."""
-        level, rows = self.hierarchy.levels[self.hierarchy.block_depth], self.hierarchy.block_rows[blocks]
-        residuals = self._balance.block_residual[blocks]
-        level.load[rows] = residuals / (scale := np.abs(residuals).max() + SMALLEST) + gradients.FLOOR
-        cycle.run(level)
-        return np.abs(level.values[rows]) * scale + LOCAL_SPREAD * self._balance.local_error[blocks]
-
-    def _blocks_to_solve(self, crew: Crew, left_alone: float) -> tuple[Array, float]:
-        """Also return the largest error in the others."""
-        balance, hierarchy, count = self._balance, self.hierarchy, len(self._blocks)
-        fewest, (between_sites, to_sources) = self._fewest, hierarchy.coarsest_flows
-        # If little holds the field's level, the cycle cannot see an error that is the same everywhere.
-        if not left_alone or fewest >= count or balance.block_sink.sum() + to_sources < between_sites / 2:
-            return self._blocks, 0.0
-        hierarchy.levels[hierarchy.block_depth].sink[hierarchy.block_rows] = balance.block_sink
-        errors = self._errors(Cycle(hierarchy, hierarchy.block_depth, self._blocks, crew), self._blocks)
-        allowed = left_alone * max(balance.highest.max(), errors.max()) + SMALLEST
-        errors = np.maximum(errors, self._with_neighbours(balance.local_error))  # Its source may be at the edge.
-        shares = errors / np.clip(SHARE_OF_OWN * balance.highest, LEAST_SHARE * allowed, allowed)
-        left = max(count - 2 * np.count_nonzero(shares > 1) - fewest - 1, 0)
-        is_left = shares < max(np.partition(shares, left)[left], WORTH_TAKING)
-        return np.flatnonzero(~is_left), float(errors[is_left].max(initial=0))
-
-    def _cycle_for(self, crew: Crew, blocks: Array) -> Cycle:
-        hierarchy, of_blocks = self.hierarchy, self.hierarchy.levels[self.hierarchy.block_depth]
-        if len(blocks) < len(self._blocks):
-            is_dropped = np.zeros(len(self._blocks), np.bool_)
-            is_dropped[self._solved], is_dropped[blocks] = True, False
-            clear(hierarchy, dropped := np.flatnonzero(is_dropped))
-            gradients.turn(dropped, self._level, self._balance, 0.0, 0.0)
-            of_blocks.sink[:], of_blocks.load[:] = HOLD * of_blocks.outflow + gradients.FLOOR, 0
-        self._solved = blocks
-        return Cycle(hierarchy, 0, blocks, crew)
-
-    def _iterate(self, crew: Crew, blocks: Array, accuracy: Accuracy, error_left: float) -> None:
-        """Go on until the values are that accurate, or right to their rounding. Blocks may drop out on the way."""
-        balance, found, scale = self._balance, self._found, self._balance.local_error[blocks].max()
-        cycle, values, previous, change = self._cycle_for(crew, blocks), balance.values, np.inf, 0.0
+    def _iterate(self, crew: Crew, accuracy: Accuracy) -> None:
+        """Go on until the values are that accurate, or right to their rounding."""
+        balance, errors = self._balance, Errors(self.hierarchy, self._balance, crew)
+        choices = MOST_CHOICES if accuracy.left_alone and errors.can_choose else 0
+        is_chosen = errors.choose(accuracy.left_alone) if choices else np.ones_like(self._is_moved)
+        if balance.local_error[is_chosen].max(initial=0) < SMALLEST:
+            return
+        descent, change = self._descent(crew, is_chosen), 0.0
         for _ in range(MOST_ITERATIONS):
-            shared = cycle.parts, self._level, balance
-            crew.run(gradients.load_residual, *shared, scale)
-            cycle.run(self._level)
-            crew.run(gradients.measure, *shared, found)
-            product, error = scale * found[0, blocks].sum(), scale * found[1, blocks].max()
-            if change and error < SMALLEST:
+            error_before, moved = descent.step()
+            change, largest = max(change, moved), balance.highest.max() + SMALLEST
+            allowed = min(accuracy.of_largest * largest, accuracy.of_change * (change + SMALLEST))
+            if error_before <= max(allowed * is_chosen.all(), ROUNDING * max(largest, change), SMALLEST):
                 return
-            crew.run(gradients.turn, *shared, scale, product / previous)
-            crew.run(gradients.find_image, *shared, found)
-            if not 0 < (curvature := found[0, blocks].sum()) < np.inf:
-                break
-            crew.run(gradients.advance, *shared, values, length := product / curvature)
-            values, previous, change = balance.better, product, max(change, abs(length) * found[1, blocks].max())
-            largest = balance.highest.max() + SMALLEST
-            allowed = min(accuracy.of_largest * largest - error_left, accuracy.of_change * (change + SMALLEST))
-            # The cycle's result estimates the error before this move. What is left is estimated more roughly.
-            if error <= max(allowed, ROUNDING * max(largest, change)):
-                return
-            if error > MOST_GAIN * allowed or not self.hierarchy.block_depth:
+            if error_before > MOST_GAIN * allowed or not accuracy.left_alone or len(is_chosen) == 1:
                 continue
-            errors = self._errors(cycle, blocks)
-            if errors.max() <= allowed:
+            if (left := errors.now()).max() <= allowed:
                 return
-            is_done = errors <= allowed / 2
-            if accuracy.left_alone and 2 * is_done.sum() > len(blocks) + self._fewest:
-                blocks, error_left = blocks[~is_done], error_left + errors[is_done].max()
-                cycle, previous = self._cycle_for(crew, blocks), np.inf
+            is_needed = left > allowed / 3
+            spreads = (left[~is_chosen] > allowed / 2).any()
+            if choices and (spreads or 3 * is_needed.sum() + errors.fewest < 2 * is_chosen.sum()):
+                choices -= 1
+                is_chosen = (self.hierarchy.with_neighbours(is_needed) if spreads else is_needed) | (not choices)
+                descent = self._descent(crew, is_chosen)
         raise FloatingPointError("the diffusion solver did not converge")
 
-    def _keep_total(self, inertia: float, start: Array) -> None:
-        """What the iteration left must not add or take any."""
-        balance = self._balance
+    def _descent(self, crew: Crew, is_chosen: Array) -> gradients.Descent:
+        hierarchy, of_blocks = self.hierarchy, self.hierarchy.levels[self.hierarchy.block_depth]
+        chosen = reached = np.flatnonzero(is_chosen)
+        if not is_chosen.all():
+            clear(hierarchy.levels[: hierarchy.block_depth], dropped := np.flatnonzero(self._is_cycled & ~is_chosen))
+            gradients.turn(dropped, self._level, self._balance, 0.0, 0.0)
+            of_blocks.sink[:], of_blocks.load[:] = HOLD * of_blocks.outflow + FLOOR, 0
+            reached = np.flatnonzero(hierarchy.with_neighbours(is_chosen))
+        self._is_cycled, self._is_moved, self._balance.is_stale[chosen] = is_chosen, self._is_moved | is_chosen, True
+        cycle = Cycle(hierarchy.levels, hierarchy.block_depth, chosen, crew)
+        return gradients.Descent(self._level, self._balance, cycle, chosen, reached, crew)
+
+    def _keep_total(self, inertia: float, start: Array, error: float) -> None:
+        """What the iteration left must not add or take any. That is spread so that no site moves by much."""
+        balance, sink = self._balance, self._level.sink
         values = np.maximum(balance.better, 0, out=balance.better)
         due = np.einsum("i,i", balance.weights, balance.gain + inertia * start[balance.sites].astype(float, copy=False))
-        if due > 0 and (total := np.einsum("i,i", self._level.sink, values)) > 0:
-            values *= due / total
+        lacking = due - np.einsum("i,i", sink, values)
+        for shares in (np.minimum(values, error), values):
+            if due > 0 and (room := np.einsum("i,i", sink, shares)) > (0 if shares is values else abs(lacking)):
+                values += shares * (lacking / room)
+                return
