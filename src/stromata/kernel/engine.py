@@ -25,6 +25,7 @@ from stromata.kernel.values import checked_numbers
 from stromata.kernel.world import World
 from stromata.space.lattice import Lattice
 from stromata.support.arrays import Array
+from stromata.support.progress import task
 
 
 class Engine:
@@ -89,17 +90,19 @@ class Engine:
         new = [each for each in equations if each.part.table not in besides]
         groups = {each.part.table.partition(".")[0]: each.part.table for each in new}
         for part in [part for part in self.model.parts if part.table not in besides]:
-            for action in part.actions:
-                self._calls.call(part, set_up, action, self.worlds[part.table])
-            if part.table in methods:
-                self._calls.call(part, methods[part.table])
-            if groups.get(group := part.table.partition(".")[0]) == part.table:
-                self.substances.set_up([each for each in new if each.part.table.partition(".")[0] == group])
+            with task(f"Setting up [{part.table}]"):
+                for action in part.actions:
+                    self._calls.call(part, set_up, action, self.worlds[part.table])
+                if part.table in methods:
+                    self._calls.call(part, methods[part.table])
+                if groups.get(group := part.table.partition(".")[0]) == part.table:
+                    self.substances.set_up([each for each in new if each.part.table.partition(".")[0] == group])
         for part in [part for part in self.model.parts if part.table not in besides]:
             for action in part.actions:
                 self._calls.call(part, finish_set_up, action, part, self.worlds[part.table])
         if new:
-            self.substances.bring_to_rest()
+            with task("Bringing the substances to rest"):
+                self.substances.bring_to_rest()
         self.state.setting_up = False
 
     def step(self) -> None:

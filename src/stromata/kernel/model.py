@@ -51,6 +51,13 @@ class Model:
 
         return cls(tuple(parts), every(Field), every(CellType), every(Table), tracks_lineage, events, calls)
 
+    def with_lineage(self) -> "Model":
+        """Return it with the cells' ids and days of birth, which change no result, unless their names are taken."""
+        taken = {item.name for part in self.parts for item in part.provides}
+        if self.tracks_lineage or any(field.name in taken for field in LINEAGE):
+            return self
+        return attrs.evolve(self, fields=(*self.fields, *LINEAGE), tracks_lineage=True)
+
     @property
     def geometry(self) -> Geometry:
         return cast(Geometry, self.parts[0].component)

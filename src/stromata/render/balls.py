@@ -21,17 +21,36 @@ FAR_BRIGHTNESS = 0.7
 VEIL_LAYERS = 2
 
 
-def draw_balls(scene: Scene, snapshot: Snapshot, direction: Array, pixels: int) -> Array:
-    """Return a square RGB image. `direction` is a unit vector towards the camera, whose top is towards +z."""
+def screen_axes(direction: Array) -> Array:
+    """Return the unit vectors to a picture's right, to its bottom, and towards its camera, whose top is towards +z."""
     right = np.cross([0, 0, 1.0], direction)
     right /= np.linalg.norm(right)
+    return np.array([right, np.cross(right, direction), direction])
+
+
+def _balls(scene: Scene, sites: Array, direction: Array, pixels: int) -> tuple[Array, float]:
+    """Return their centres and their radius, in pixels."""
     lattice, per_mm = scene.run.lattice, pixels / (2 * scene.half_width)
-    to_screen = np.column_stack([right, np.cross(right, direction), direction]) * per_mm
+    points = (lattice.positions[sites] - scene.centre) @ (screen_axes(direction).T * per_mm)
+    return points + np.array([pixels / 2, pixels / 2, 0]), max(RADIUS * lattice.spacing * per_mm, 1.0)
+
+
+def ball_at(scene: Scene, snapshot: Snapshot, direction: Array, pixels: int, row: int, column: int) -> int | None:
+    """Return the site of the cell that `draw_balls` shows at a pixel, through any veil."""
+    sites = scene.solids(snapshot, scene.colouring.kinds(snapshot))[0][0]
+    points, radius = _balls(scene, sites, direction, pixels)
+    squared = radius**2 - (column + 0.5 - points[:, 0]) ** 2 - (row + 0.5 - points[:, 1]) ** 2
+    hit = np.flatnonzero(squared > 0)
+    return int(sites[hit[np.argmax(points[hit, 2] + np.sqrt(squared[hit]))]]) if len(hit) else None
+
+
+def draw_balls(scene: Scene, snapshot: Snapshot, direction: Array, pixels: int) -> Array:
+    """Return a square RGB image. `direction` is a unit vector towards the camera."""
     image, depths = np.tile(rgb(ECM), (pixels, pixels, 1)), np.full((pixels, pixels), -np.inf)
-    kinds, radius = scene.colouring.kinds(snapshot), max(RADIUS * lattice.spacing * per_mm, 1.0)
+    kinds = scene.colouring.kinds(snapshot)
     for sites, opacity in scene.solids(snapshot, kinds):
         if len(sites):
-            points = (lattice.positions[sites] - scene.centre) @ to_screen + [pixels / 2, pixels / 2, 0]
+            points, radius = _balls(scene, sites, direction, pixels)
             nearness = np.interp(points[:, 2], np.percentile(points[:, 2], [5, 85]), [FAR_BRIGHTNESS, 1])
             colours = scene.colouring(snapshot, kinds, sites) * nearness[:, None]
             _paint(image, depths, points, colours, radius, 1 - (1 - opacity) ** VEIL_LAYERS)

@@ -14,6 +14,7 @@ from stromata.space.hilbert import in_hilbert_order
 from stromata.space.lattice import Lattice
 from stromata.support.errors import InputError
 from stromata.support.machine import give_back_freed_memory
+from stromata.support.progress import task
 
 # Studies run many scenarios on one lattice. A larger one than this is not worth holding on to.
 MOST_SITES_KEPT = 2_000_000
@@ -42,12 +43,14 @@ def forget_lattice() -> None:
 
 def _new_lattice(geometry: Geometry, seed: int) -> Lattice:
     box, spacing = np.asarray(geometry.box(), float), geometry.spacing_um / 1000
-    points = np.ascontiguousarray(geometry.sites(stream(seed, "geometry", "sites", 0)), float)
+    with task(f"Placing about {float(f'{geometry.site_count():.2g}'):,.0f} sites"):
+        points = np.ascontiguousarray(geometry.sites(stream(seed, "geometry", "sites", 0)), float)
     if points.ndim != 2 or points.shape[1] != geometry.dimensions or not len(points):
         raise ValueError(f"sites() has shape {points.shape}; expected (sites, {geometry.dimensions})")
     for axis in range(geometry.dimensions):
         checked_numbers(points[:, axis], (len(points),), f"axis {axis} of sites()", *box[:, axis])
-    points = in_hilbert_order(points, box, spacing)
+    with task("Sorting the sites"):
+        points = in_hilbert_order(points, box, spacing)
     inside = np.asarray(geometry.contains(points))
     if inside.shape != (len(points),) or inside.dtype != np.bool_:
         raise ValueError(f"contains() gave {inside.dtype} of shape {inside.shape}; expected a boolean for each point")

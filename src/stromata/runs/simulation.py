@@ -11,6 +11,7 @@ import numpy as np
 from stromata.kernel.engine import Engine
 from stromata.kernel.expressions import holds_for
 from stromata.kernel.model import has_events
+from stromata.runs.crowding import Crowding
 from stromata.runs.lattices import build_lattice
 from stromata.scenario.idle import warn_of_idle_settings
 from stromata.scenario.loading import load_scenario
@@ -18,7 +19,7 @@ from stromata.scenario.scenario import Scenario, model_of
 from stromata.space.lattice import Lattice
 from stromata.support.arrays import Array
 from stromata.support.errors import StromataError
-from stromata.support.progress import log
+from stromata.support.progress import log, task
 
 ScenarioLike = str | Path | Scenario | Mapping[str, Any]
 
@@ -59,14 +60,15 @@ class Simulation:
         lattice_seed = run.seed if run.lattice_seed is None else run.lattice_seed
         self._assemble(build_lattice(model_of(self.scenario), lattice_seed or 0))
         self._engine.setup()
-        self._measure_if_due()
+        with task("Measuring day 0"):
+            self._measure_if_due()
 
     def _assemble(self, lattice: Lattice) -> None:
         run = self.scenario.run
         self._engine = Engine(model_of(self.scenario), lattice, run.seed or 0, run.steps_per_day)
         self._state = self._engine.state
         self._rows, self._row_count = np.zeros((0, len(self._engine.model.columns))), 0
-        self._mid_step = False
+        self._mid_step, self._crowding = False, Crowding(self._engine.model, self._state)
         self.world = self._engine.new_world(None, may_write=False)
 
     @property
@@ -106,6 +108,9 @@ class Simulation:
         self._engine.step()
         self._measure_if_due()
         self._mid_step = False
+        is_due = self._crowding.is_due() or self._is_last_step()
+        if is_due and (notice := self._crowding.notice(self._rows[: self._row_count])):
+            log.warning(notice)
         for warning in self._engine.idle_modifiers() if self._is_last_step() else ():
             log.warning(warning)
 

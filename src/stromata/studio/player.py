@@ -4,24 +4,30 @@ import asyncio
 import bisect
 import math
 import time
+from collections.abc import Awaitable
+from typing import TypeVar
 
 from stromata.scenario.memory import memory_needed
 from stromata.scenario.scenario import Scenario, model_of
 from stromata.studio.recording import Recording
-from stromata.studio.worker import COMPILING, Worker, message_of
+from stromata.studio.worker import COMPILING, STAGE, Worker, message_of
 
 FRAMES_PER_SECOND = 15
 # A run with more steps than this shows a frame a day at first, and not one a step.
 MOST_STEPS_SHOWN = 400
 # In bytes. One wrong click, such as on `dimensions`, must not fill a laptop's memory.
 MOST_MEMORY_UNASKED = 2e9
+# In seconds: a longer wait says what it is for, and how long it has taken.
+QUIET_WAIT = 1.0
+
+Answer = TypeVar("Answer")
 
 
 class Player:
     """It sets `changed` whenever the page is out of date, and plays on only once the page has set `shown`.
 
     stride   the steps from one frame to the next
-    busy     what the page is waiting for, if that may take long
+    busy     what the page is waiting for, if that takes long
     starting whether `recording` is about to be replaced
     held     a large scenario that waits for Play
     """
@@ -38,13 +44,14 @@ class Player:
         self._task: asyncio.Task[None] | None = None
         self._worker: Worker | None = None
         self.starting, self._frames_owed = False, 0.0
+        self._stage, self._is_compiling = "", False
 
     def restart(self, scenario: Scenario, *, play: bool, any_size: bool = False) -> None:
         if self._task:
             self._task.cancel()
-        large = not any_size and memory_needed(model_of(scenario)) > MOST_MEMORY_UNASKED
+        large = not any_size and memory_needed(model_of(scenario).with_lineage()) > MOST_MEMORY_UNASKED
         self.held, self.failure, self.warnings = scenario if large else None, "", []
-        self.busy, self.starting = "" if large else "Setting up…", not large
+        self.busy, self.starting = "", not large
         if large:
             self.recording = None
         else:
@@ -104,18 +111,43 @@ class Player:
         (self._wanted.set if frames else self._wanted.clear)()
         self.changed.set()
 
-    def _notice(self, text: str) -> None:
+    def _notice(self, task: object, text: str) -> None:
+        if task is not self._task or self.held:  # It is about a model that has been replaced.
+            return
         if text == COMPILING:
-            self.busy = text
+            self._is_compiling = True
+        elif text.startswith(STAGE):
+            self._stage = text.removeprefix(STAGE)
         elif text not in self.warnings:
             self.warnings = [*self.warnings[-4:], text]
-        self.changed.set()
+            self.changed.set()
+
+    async def _wait_for(self, answer: Awaitable[Answer], stage: str) -> Answer:
+        async def count() -> None:
+            began = time.monotonic()
+            await asyncio.sleep(QUIET_WAIT)
+            while True:
+                self.busy = f"{self._stage}… {time.monotonic() - began:.0f} s"
+                self.busy += f"\n{COMPILING}" if self._is_compiling else ""
+                self.changed.set()
+                await asyncio.sleep(0.5)
+
+        self._stage, self._is_compiling, counter = stage, False, asyncio.create_task(count())
+        try:
+            return await answer
+        finally:
+            counter.cancel()
+            self.busy = ""
 
     async def _drive(self, scenario: Scenario) -> None:
         loop, before = asyncio.get_running_loop(), self.recording
-        worker = self._worker = self._worker or Worker(lambda text: loop.call_soon_threadsafe(self._notice, text))
+        worker = self._worker = self._worker or Worker()
+
+        def notify(text: str, task: object = self._task) -> None:
+            loop.call_soon_threadsafe(self._notice, task, text)
+
         try:
-            self.recording = Recording(scenario, await worker.begin(scenario))
+            self.recording = Recording(scenario, await self._wait_for(worker.begin(scenario, notify), "Starting"))
         except Exception as error:
             self.recording, self.failure = None, message_of(error)
             self.pause()
@@ -139,7 +171,7 @@ class Player:
                 self._owe(0 if self.at_the_end else self._frames_owed - 1)
 
     def _show(self, day: float) -> None:
-        self.day, self.busy = day, ""
+        self.day = day
         self.shown.clear()
         self.changed.set()
 
@@ -148,10 +180,10 @@ class Player:
         wanted = (round(day * per_day) // self.stride + 1) * self.stride
         if day >= recording.last_day and not (recording.finished or self.failure):
             try:
-                recording.add(await worker.advance(wanted - round(day * per_day)))
+                steps = wanted - round(day * per_day)
+                recording.add(await self._wait_for(worker.advance(steps), f"Simulating day {math.floor(day) + 1}"))
             except Exception as error:
                 self.failure = message_of(error)
-            self.busy = ""
             if not self._wanted.is_set():
                 self.changed.set()
         days = self.days

@@ -1,6 +1,7 @@
 """The days of a run that the page can go back to, in bounded memory."""
 
 import bisect
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -65,6 +66,26 @@ class Frame(NamedTuple):
     nbytes: int
 
 
+class Replicates(NamedTuple):
+    """A run's replicates, from the first on.
+
+    summary   as `summarise` gives it, on a few hundred days at most
+    warnings  the first of each kind
+    obstacle  why there will be no more
+    """
+
+    metrics: tuple[dict[str, Array], ...] = ()
+    summary: Mapping[str, Array] = {}
+    warnings: Mapping[str, str] = {}
+    obstacle: str = ""
+
+    def at_most(self, count: int) -> "Replicates":
+        return self if count and len(self.metrics) <= count else Replicates(self.metrics[:count])
+
+    def is_done(self, count: int) -> bool:
+        return (len(self.metrics) >= count and bool(self.summary)) or bool(self.obstacle)
+
+
 class Recording:
     """One thread adds to it while another draws it, so each attribute is replaced whole, and never changed."""
 
@@ -74,6 +95,8 @@ class Recording:
         self._first = {name: change.values for name, change in first.changes.items()}
         self._frames = [Frame(first.day, first.changes, 0)]
         self._last_read: Snapshot | None = None
+        self.first_day = Snapshot(0, self.cell_types, self._first)
+        self.replicates = Replicates()
         self.metrics, self.ranges = first.rows, first.ranges
         self.finished, self.stop_reason = first.finished, first.stop_reason
 

@@ -1,51 +1,72 @@
 """The side of the page that shows the runs, and the loop that keeps it up to date."""
 
 import asyncio
-import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from pathlib import Path
-from typing import Any
 
-import attrs
 from nicegui import ui
 
-from stromata.kernel.state import CELL_TYPE
 from stromata.scenario.memory import memory_needed
 from stromata.scenario.scenario import Scenario, model_of
 from stromata.studio.charts import Charts
-from stromata.studio.painter import Painter, Picture, View, day_text
+from stromata.studio.downloads import metrics_file, movie_days, movie_file, picture_file
+from stromata.studio.looking import Looking
+from stromata.studio.painter import Painter, Picture, day_text
 from stromata.studio.player import Player
 from stromata.studio.recording import Recording
-from stromata.studio.stage import Stage
+from stromata.studio.replicates import Replicator, band_caption, replicates_warnings
+from stromata.studio.shots import Shot
+from stromata.studio.stage import Card, Stage
+from stromata.studio.view_bar import ViewBar
 from stromata.studio.widgets import box, choice, download, download_button, icon_button, text
 from stromata.studio.worker import message_of
-from stromata.support.files import write_columns
 
-CUTS = {"slice": "Slice", "cutaway": "Cut-away", "branches": "Whole"}
 STRIDES_IN_DAYS = (1, 2, 5, 20)
+REPLICATES = {0: "no replicates"} | {count: f"{count} replicates" for count in (5, 10, 20, 50)}
+
+
+class MovieStopped(Exception):
+    pass
 
 
 class Results:
     def __init__(self, on_reset: Callable[[], None]) -> None:
-        self._painter, self._drawing, self._player, self._view = Painter(), asyncio.Lock(), Player(), View()
-        self._client, self._reset, self._faults = ui.context.client, on_reset, ""
+        self._painter, self._player, self._looking = Painter(), Player(), Looking()
+        self._client, self._reset, self._changed = ui.context.client, on_reset, self._player.changed.set
+        self._replicator = Replicator(self._changed)
+        self._pictures: list[Picture] = []
+        self._faults = self._download_failure = ""
+        self._is_filming = self._stop_filming = False
         with box("main"):
-            self._add_view_controls()
+            with box("bar view"):
+                self._view_bar = ViewBar(self._looking, self._changed)
+                self._pin = ui.button("", icon="push_pin", on_click=self._player.pin).props("outline dense no-caps")
+                self._pin.classes("pin")
             self._failure, self._warning = text("", "banner failure"), text("", "banner warning")
-            with box("results") as self._results:
-                self._stage, self._charts = Stage(self._turn), Charts()
+            with box("shown"):
+                with box("results") as self._results:
+                    self._stage = Stage(self._act)
+                    self._add_curves()
+                self._status, self._waiting = text("", "status").props("role=status"), text("", "waiting")
             self._add_time_controls()
 
     def add_downloads(self) -> None:
-        self._downloads = [download_button("Metrics", self._metrics), download_button("Picture", self._picture)]
+        makers = {"Metrics": self._metrics, "Picture": self._picture, "Movie": self._movie}
+        self._downloads = {name: download_button(name, make) for name, make in makers.items()}
+        self._downloads["Movie"].props("aria-label=Movie title='The days played so far. Press again to stop.'")
 
     def start(self, scenario: Scenario, *, play: bool) -> None:
-        self._faults = ""
+        """Without `play`, it is another scenario."""
+        self._faults = self._download_failure = ""
+        if not play:
+            self._looking.start_afresh()
+            self._charts.forget_choices()
         self._player.restart(scenario, play=play)
+        self._replicate()
 
     def start_again(self, scenario: Scenario) -> None:
         self._player.restart(scenario, play=False, any_size=bool(self._player.recording))
+        self._replicate()
 
     def hold(self, faults: str) -> None:
         """Keep the last valid run until these keys are mended."""
@@ -53,18 +74,17 @@ class Results:
         self._player.pause()
 
     def close(self) -> None:
+        self._stop_filming = True
         self._player.close()
+        self._replicator.close()
 
-    def _add_view_controls(self) -> None:
-        with box("bar"):
-            text("Colour by", "help")
-            self._field = choice({CELL_TYPE: "cell type"}, CELL_TYPE, "Colour by", self._changer("field"))
-            self._cut = ui.toggle(CUTS, value="slice", on_change=lambda event: self._changer("cut")(event.value))
-            self._cut.props("dense no-caps unelevated").visible = False
-            self._close_up = self._tick_box("Close-up", "close_up")
-            self._tick_box("Colour-blind", "colour_blind")
-            self._status = text("", "status")
-            self._pin = ui.button("", icon="push_pin", on_click=self._player.pin).props("outline dense no-caps")
+    def _add_curves(self) -> None:
+        with box("curves"):
+            with box("readings"):
+                self._card, self._charts = Card(self._unpick), Charts()
+            with box("replicates"):
+                self._count = choice(REPLICATES, 0, "Replicates", lambda _: self._changed())
+                self._caption = text("", "help")
 
     def _add_time_controls(self) -> None:
         player = self._player
@@ -78,45 +98,40 @@ class Results:
             self._clock = text("", "clock")
             self._stride = choice({1: ""}, 1, "Speed", lambda steps: setattr(player, "stride", steps or 1))
 
-    def _tick_box(self, label: str, name: str) -> ui.checkbox:
-        return ui.checkbox(label, on_change=lambda event: self._changer(name)(event.value)).props("dense")
+    def _act(self, shot: Shot, gesture: str, numbers: Sequence[float]) -> None:
+        self._looking.act(shot, gesture, numbers)
+        self._changed()
 
-    def _changer(self, name: str) -> Callable[[Any], None]:
-        def change(value: Any) -> None:
-            self._view = attrs.evolve(self._view, **{name: value})
-            self._player.changed.set()
+    def _unpick(self) -> None:
+        self._looking.pick = None
+        self._changed()
 
-        return change
-
-    def _turn(self, right: float, down: float) -> None:
-        self._view = self._view.turned(right, down)
-        self._player.changed.set()
+    def _replicate(self, drawn: Sequence[Recording] = ()) -> None:
+        """Replicates wait until a change has shown its first frame."""
+        self._replicator.follow([] if self._player.starting else list(dict.fromkeys(drawn)), self._count.value or 0)
 
     @property
     def _runs(self) -> list[Recording]:
         player = self._player
         return [run for run in (player.pinned, player.recording) if run and player.recording]
 
-    async def _draw(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        async with self._drawing:
-            return await asyncio.to_thread(function, *arguments)
+    @property
+    def _shots(self) -> list[Shot]:
+        return [picture.shot for picture in self._pictures]
 
     async def keep_showing(self) -> None:
         """A frame is sent only once the browser has taken the last, so that a slow line never falls behind."""
         player, taken, drawn = self._player, asyncio.create_task(asyncio.sleep(0)), None
-        pictures: list[Picture] = []
         while await player.changed.wait():
             player.changed.clear()
             player.shown.set()
             runs, day, failure = self._runs, player.day, ""
+            self._looking.keep_to(runs)
             try:
-                if drawn != (wanted := (runs, day, self._view)):
-                    pictures, drawn = await self._draw(self._painter.pictures, *wanted), wanted
+                if drawn != (wanted := (runs, day, self._looking.view)):
+                    self._pictures, drawn = await asyncio.to_thread(self._painter.pictures, *wanted), wanted
                 await taken
-                self._stage.show(runs, pictures)
-                self._charts.show(runs, day, pictures[-1].type_colours if runs else {})
-                if runs:
-                    self._show_controls(runs[-1], day)
+                self._show_runs(runs, day)
             except Exception as error:
                 failure, drawn = f"This cannot be drawn: {message_of(error)}", None
             self._show_state(failure)
@@ -126,12 +141,20 @@ class Results:
         with suppress(TimeoutError):
             await self._client.run_javascript("0", timeout=5)
 
-    def _show_controls(self, run: Recording, day: float) -> None:
+    def _show_runs(self, runs: Sequence[Recording], day: float) -> None:
+        shots = self._shots
+        picked = self._looking.facts(shots, day)
+        self._stage.show(self._pictures, picked)
+        self._card.show(picked[1] if picked else None, bool(picked and picked[0] < len(runs) - 1))
+        self._replicate(runs if runs == self._runs else ())
+        self._charts.show(runs, day, shots[-1].colouring.colours if runs else {})
+        if runs:
+            self._view_bar.show(shots)
+            self._show_time(runs[-1], day)
+
+    def _show_time(self, run: Recording, day: float) -> None:
         per_day, reached = run.scenario.run.steps_per_day, self._player.days[-1]
         last = reached if run.finished else run.scenario.run.days
-        fields = {name: name.replace("_", " ") for name in (CELL_TYPE, *run.ranges)}
-        if fields != self._field.options:
-            self._field.set_options(fields, value=self._view.field if self._view.field in fields else CELL_TYPE)
         strides = {1: "a step a frame"} | {
             days * per_day: f"{days} days a frame" if days > 1 else "a day a frame" for days in STRIDES_IN_DAYS
         }
@@ -140,38 +163,62 @@ class Results:
         self._timeline.max, self._timeline.value = last or 1, day
         self._timeline.props.update({"step": self._player.stride / per_day, "inner-max": reached})
         self._clock.text = f"day {day_text(day)} of {day_text(last)}"
-        self._cut.visible = run.lattice.dimensions == 3
-        self._close_up.visible = not self._cut.visible or self._view.cut == "slice"
 
     def _show_state(self, drawing_failure: str) -> None:
-        player, warnings = self._player, list(self._player.warnings)
+        player = self._player
+        warnings = [*player.warnings, *([] if player.starting else replicates_warnings(self._runs, player.warnings))]
         if self._faults:
             warnings.append(f"Mend {self._faults}, where the form is red. Until then, this is the last valid run.")
         if player.held:
-            model = model_of(player.held)
+            model = model_of(player.held).with_lineage()
             size = f"{model.geometry.site_count() / 1e6:.3g} million sites and {memory_needed(model) / 1e9:.2g} GB"
             warnings.append(f"This run takes about {size} of memory. Press Play to start it.")
         run, ending = player.recording, ""
         if run and run.stop_reason and player.day >= run.last_day:
             ending = f"Ended on day {day_text(run.last_day)}: {run.stop_reason}"
-        self._failure.text, self._warning.text = player.failure or drawing_failure, "\n".join(warnings)
-        self._status.text = player.busy or ending
+        self._failure.text = player.failure or drawing_failure or self._download_failure
+        self._warning.text, self._waiting.text = "\n".join(warnings), player.busy
+        self._status.text = "Setting up…" if player.starting else ending
+        self._status.classes(replace="status unseen" if player.starting else "status")
+        self._caption.text = band_caption(self._runs, self._count.value or 0)
         self._results.classes(replace="results outdated" if player.starting or self._faults else "results")
         self._play.text, self._play.icon = ("Pause", "pause") if player.playing else ("Play", "play_arrow")
-        self._play.enabled = bool(player.recording or player.held or player.busy)
+        self._play.enabled = bool(player.recording or player.held or player.starting)
         self._pin.text = "Unpin" if player.pinned else "Pin to compare"
         self._pin.enabled = bool(player.pinned or player.recording)
-        for button in self._downloads:
-            button.enabled = bool(player.recording)
+        for name, button in self._downloads.items():
+            button.enabled = bool(player.recording) and (name != "Movie" or len(player.days) > 1 or self._is_filming)
 
-    def _metrics(self) -> None:
-        if run := self._player.recording:
-            with tempfile.TemporaryDirectory() as folder:
-                write_columns(path := Path(folder, "metrics.csv"), run.metrics)
-                download(path.read_bytes(), run.scenario, "-metrics.csv")
+    async def _metrics(self) -> None:
+        if runs := self._runs:
+            await self._offer(lambda: metrics_file(runs), runs[-1].scenario, "-metrics.csv")
 
     async def _picture(self) -> None:
-        if runs := self._runs:
-            day = self._player.day
-            picture = await self._draw(self._painter.figure, runs, day, self._view)
-            download(picture, runs[-1].scenario, f"-day-{day_text(day)}.png")
+        if shots := self._shots:
+            day = max(picture.day for picture in self._pictures)
+            await self._offer(lambda: picture_file(shots, day), shots[-1].run.scenario, f"-day-{day_text(day)}.png")
+
+    async def _movie(self) -> None:
+        self._stop_filming = self._is_filming
+        if self._is_filming or not (shots := self._shots):
+            return
+        button, days, loop = self._downloads["Movie"], movie_days(self._player.days), asyncio.get_running_loop()
+
+        def done(frames: int) -> None:
+            if self._stop_filming:
+                raise MovieStopped
+            loop.call_soon_threadsafe(button.set_text, f"{frames / len(days):.0%}")
+
+        self._is_filming, button.text, button.icon = True, "0%", "stop_circle"
+        await self._offer(lambda: movie_file(shots, days, done), shots[-1].run.scenario, ".mp4")
+        self._is_filming, button.text, button.icon = False, "Movie", "download"
+
+    async def _offer(self, make: Callable[[], bytes], scenario: Scenario, ending: str) -> None:
+        try:
+            self._download_failure = ""
+            download(await asyncio.to_thread(make), scenario, ending)
+        except MovieStopped:
+            pass
+        except Exception as error:
+            self._download_failure = f"This cannot be downloaded: {message_of(error)}"
+        self._changed()

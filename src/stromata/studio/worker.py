@@ -3,14 +3,17 @@
 import asyncio
 import functools
 import logging
+import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Any
+from contextlib import contextmanager
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 
+from stromata.kernel.declarations import LINEAGE
 from stromata.kernel.state import CELL_TYPE
 from stromata.runs.simulation import Simulation, checkpoint
 from stromata.scenario.idle import warn_of_idle_settings
@@ -18,25 +21,36 @@ from stromata.scenario.loading import load_scenario
 from stromata.scenario.scenario import Scenario, model_of
 from stromata.scenario.toml_files import Toml
 from stromata.space.lattice import Lattice
+from stromata.studies.summaries import Columns, summarise
 from stromata.studies.workers.process import WorkerProcess, notify_parent
 from stromata.studio.recording import Beginning, Change, Progress
 from stromata.support.arrays import Array
 from stromata.support.compiling import when_compiling
 from stromata.support.errors import StromataError, explain
-from stromata.support.progress import log
+from stromata.support.progress import Update, holding_warnings, log, showing
+from stromata.support.threads import thread_limit
 
 # In seconds: how long work that is no longer wanted may take to end, before its process is replaced.
 PATIENCE = 1.5
 # In seconds: a slow run answers after this long, or at the end of the step under way.
 LONGEST_STRIDE = 0.5
 COMPILING = "Compiling for this machine; later runs skip this."
+# A notice that begins so names the work that has begun.
+STAGE = "Now: "
+MOST_DAYS_SUMMARISED = 300
+LOWEST_PRIORITY = 19
+
+
+class Outcome(NamedTuple):
+    metrics: Columns
+    warnings: list[str]
 
 
 class Worker:
-    """The server's end. `notify` is called, on another thread, with each warning of a run."""
+    """The server's end."""
 
-    def __init__(self, notify: Callable[[str], object]) -> None:
-        self._notify = notify
+    def __init__(self) -> None:
+        self._notify: Callable[[str], object] = lambda text: None
         self._thread = ThreadPoolExecutor(1)
         self._last_call: Future[Any] | None = None
         self._spawn()
@@ -45,7 +59,8 @@ class Worker:
         self._process = WorkerProcess()
         self._lattice: Lattice | None = None
 
-    async def begin(self, scenario: Scenario) -> Beginning:
+    async def settle(self) -> None:
+        """Let work that is no longer wanted end, or end it."""
         deadline = time.monotonic() + PATIENCE
         while self._last_call and not self._last_call.done():
             if time.monotonic() > deadline:
@@ -54,7 +69,27 @@ class Worker:
         if time.monotonic() > deadline or not self._process.is_alive:
             self._process.kill()
             self._spawn()
+
+    async def begin(self, scenario: Scenario, notify: Callable[[str], object]) -> Beginning:
+        """`notify` is called, on another thread, with each notice of this run, and with none of an earlier one."""
+        await self.settle()
+        self._notify = notify
         return await self._ask(self._begin, scenario)
+
+    async def replicate(self, scenario: Scenario, seed: int) -> Outcome:
+        """It is asked for in strides, so that it stops soon after it is cancelled."""
+        await self._ask(self._call, "begin_replicate", scenario.to_table(), seed)
+        while (outcome := await self._ask(self._call, "advance_replicate")) is None:
+            pass
+        return outcome
+
+    async def summarise(self, replicates: Sequence[Columns]) -> Columns:
+        stride = max(len(metrics["day"]) for metrics in replicates) // MOST_DAYS_SUMMARISED + 1
+        thinned = [
+            {name: np.append(column[:-1:stride], column[-1]) for name, column in metrics.items()}
+            for metrics in replicates
+        ]
+        return await self._ask(self._call, "summarise", thinned)
 
     async def advance(self, steps: int) -> Progress:
         return await self._ask(self._call, "advance", steps)
@@ -81,7 +116,9 @@ class Worker:
 
 
 class Runner:
-    """The process's end."""
+    """The process's end. It does either the run that is shown, or replicates."""
+
+    summarise = staticmethod(summarise)
 
     def __init__(self) -> None:
         self._lattice: Lattice | None = None
@@ -92,9 +129,10 @@ class Runner:
         self._rows_sent = 0
         scenario = attrs.evolve(load_scenario(table), chosen_keys=chosen_keys)
         warn_of_idle_settings(scenario)
-        self._simulation = Simulation(scenario)
-        model, lattice = model_of(scenario), self._simulation.world.lattice
-        self._fields = tuple(field for field in model.fields if field.on != "world")
+        model = model_of(scenario).with_lineage()  # For the age of a cell that is clicked, and to follow it.
+        self._simulation = Simulation(attrs.evolve(scenario, model=model))
+        lattice, unasked = self._simulation.world.lattice, () if model_of(scenario).tracks_lineage else LINEAGE[1:2]
+        self._fields = tuple(field for field in model.fields if field.on != "world" and field not in unasked)
         progress = self._progress()
         self._first = {name: change.values for name, change in progress.changes.items()}
         is_new, self._lattice = lattice is not self._lattice, lattice
@@ -102,11 +140,29 @@ class Runner:
         return parts, self._fields, model.cell_types, progress
 
     def advance(self, steps: int) -> Progress:
-        deadline = time.monotonic() + LONGEST_STRIDE
-        for done, _ in enumerate(self._simulation.steps(), 1):
-            if done >= steps or time.monotonic() > deadline:
-                break
+        self._stride(steps, LONGEST_STRIDE)
         return self._progress()
+
+    def begin_replicate(self, table: Toml, seed: int) -> None:
+        if hasattr(os, "nice"):
+            os.nice(LOWEST_PRIORITY)
+        with thread_limit(1), holding_warnings() as self._warnings:
+            self._simulation = Simulation(load_scenario(table, {"run.seed": seed}))
+
+    def advance_replicate(self) -> Outcome | None:
+        with thread_limit(1), holding_warnings() as warnings:
+            finished = self._stride(np.inf, LONGEST_STRIDE / 5)
+        self._warnings += warnings
+        if not finished:
+            return None
+        return Outcome(vars(self).pop("_simulation").metrics, self._warnings)
+
+    def _stride(self, steps: float, seconds: float) -> bool:
+        """Return whether the steps have run out."""
+        deadline = time.monotonic() + seconds
+        return not any(
+            done >= steps or time.monotonic() > deadline for done, _ in enumerate(self._simulation.steps(), 1)
+        )
 
     def _progress(self) -> Progress:
         simulation, ranges = self._simulation, {}
@@ -127,6 +183,12 @@ class _Notices(logging.Handler):
         notify_parent(record.getMessage())
 
 
+@contextmanager
+def _stage(label: str, total: float | None) -> Iterator[Update]:
+    notify_parent(STAGE + label)
+    yield lambda done: None
+
+
 @functools.cache
 def _own_runner() -> Runner:
     log.addHandler(_Notices(logging.WARNING))
@@ -136,7 +198,7 @@ def _own_runner() -> Runner:
 def _answer(method: str, *arguments: object) -> Any:
     """In the process: return what its runner does, or the reason that it failed."""
     try:
-        with when_compiling(lambda: notify_parent(COMPILING)):
+        with when_compiling(lambda: notify_parent(COMPILING)), showing(_stage):
             return getattr(_own_runner(), method)(*arguments)
     except Exception as error:
         return message_of(error)
