@@ -51,8 +51,7 @@ class Crowding:
         self._said = True
         return (
             f"by day {round(self._state.day, 2):g} the tumor has filled the region to its edge"
-            f" ({cells / room:.0%} of the sites that it can take), so its curves level off for want of room;"
-            " if that is not meant, make the region larger in [geometry]"
+            f" ({cells / room:.0%} of its room), so its curves level off; if that is not meant, enlarge [geometry]"
         )
 
     def _cells_in(self, row: Array) -> float:

@@ -59,7 +59,7 @@ class Pick(NamedTuple):
             age = snapshot.day - snapshot[BIRTH_DAY.name][site]
             rows.append(Row("age", f"{age:.4g} {'day' if age == 1 else 'days'}", "Since it was born or placed"))
         rows += [_row(field, snapshot, site) for field in sorted(fields, key=_rank) if field != CELL_ID]
-        place = ", ".join(f"{round(1000 * along):,}" for along in run.lattice.positions[site].tolist())
+        place = ", ".join(str(round(1000 * along)) for along in run.lattice.positions[site].tolist())
         rows.append(Row(", ".join("xyz"[: run.lattice.dimensions]), f"{place} µm"))
         if not code:
             return Facts("Empty site", "", rows, shot.point_of(site))
@@ -81,5 +81,7 @@ def _row(field: Field, snapshot: Snapshot, site: int) -> Row:
     elif isinstance(field.categories, tuple) and 0 <= value < len(field.categories):
         words = field.categories[value]
     else:
-        words = f"{value if isinstance(value, int) else format(value, '.4g')} {field.unit}".strip()
-    return Row(field.name.replace("_", " "), words, field.help)
+        words = (
+            str(value) if isinstance(value, int) else f"{value:,.0f}" if 9999.5 <= abs(value) < 1e9 else f"{value:.4g}"
+        )
+    return Row(field.name.replace("_", " ") + (f" ({field.unit})" if field.unit else ""), words, field.help)

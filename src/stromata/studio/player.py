@@ -39,6 +39,7 @@ class Player:
         self.day, self.stride = 0.0, 1
         self.busy = self.failure = ""
         self.warnings: list[str] = []
+        self.pinned_warnings: list[str] = []
         self.changed, self.shown = asyncio.Event(), asyncio.Event()
         self._wanted = asyncio.Event()
         self._task: asyncio.Task[None] | None = None
@@ -49,6 +50,8 @@ class Player:
     def restart(self, scenario: Scenario, *, play: bool, any_size: bool = False) -> None:
         if self._task:
             self._task.cancel()
+        if self.pinned is self.recording and not self.starting:
+            self.pinned_warnings = self.warnings
         large = not any_size and memory_needed(model_of(scenario).with_lineage()) > MOST_MEMORY_UNASKED
         self.held, self.failure, self.warnings = scenario if large else None, "", []
         self.busy, self.starting = "", not large
@@ -76,7 +79,7 @@ class Player:
         self.pause()
 
     def pin(self) -> None:
-        self.pinned = None if self.pinned else self.recording
+        self.pinned, self.pinned_warnings = None if self.pinned else self.recording, []
         self.day = min(self.day, self.days[-1])
         self.changed.set()
 

@@ -83,11 +83,13 @@ def band_caption(runs: Sequence[Recording], count: int) -> str:
     return words + ("." if all(run.replicates.is_done(count) for run in runs) else " so far…")
 
 
-def replicates_warnings(runs: Sequence[Recording], said: Sequence[str]) -> list[str]:
-    """Leave out those of a kind that the present run has `said`."""
-    lines, kinds = [], {NUMBERS.sub("", warning) for warning in said}
-    for run in dict.fromkeys(runs):
-        own = [warning for kind, warning in run.replicates.warnings.items() if kind not in kinds]
-        whose = "" if run is runs[-1] else "Of the pinned run: "
-        lines += [whose + line for line in (run.replicates.obstacle, *own) if line]
+def all_warnings(runs: Sequence[Recording], present: Sequence[str], pinned: Sequence[str]) -> list[str]:
+    """Add those of the replicates to the runs' own. Warnings that differ in their numbers alone are said once."""
+    lines, said = list(present), {NUMBERS.sub("", warning) for warning in present}
+    for run in dict.fromkeys(reversed(runs)):
+        whose, own = ("", []) if run is runs[-1] else ("Pinned run: ", pinned)
+        kinds = {**run.replicates.warnings, **{NUMBERS.sub("", warning): warning for warning in own}}
+        new = [run.replicates.obstacle, *(warning for kind, warning in kinds.items() if kind not in said)]
+        lines += [whose + line for line in new if line]
+        said |= set(kinds)
     return lines

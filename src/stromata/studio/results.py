@@ -14,7 +14,7 @@ from stromata.studio.looking import Looking
 from stromata.studio.painter import Painter, Picture, day_text
 from stromata.studio.player import Player
 from stromata.studio.recording import Recording
-from stromata.studio.replicates import Replicator, band_caption, replicates_warnings
+from stromata.studio.replicates import Replicator, all_warnings, band_caption
 from stromata.studio.shots import Shot
 from stromata.studio.stage import Card, Stage
 from stromata.studio.view_bar import ViewBar
@@ -166,7 +166,7 @@ class Results:
 
     def _show_state(self, drawing_failure: str) -> None:
         player = self._player
-        warnings = [*player.warnings, *([] if player.starting else replicates_warnings(self._runs, player.warnings))]
+        warnings = all_warnings([] if player.starting else self._runs, player.warnings, player.pinned_warnings)
         if self._faults:
             warnings.append(f"Mend {self._faults}, where the form is red. Until then, this is the last valid run.")
         if player.held:

@@ -11,7 +11,7 @@ from scipy import ndimage
 from stromata.kernel.state import CELL_TYPE
 from stromata.render.balls import ball_at, draw_balls
 from stromata.render.colours import OUTSIDE, label_of, rgb
-from stromata.render.raster import LEAST_OUTLINED_PIXELS, is_outlined, outline_colours
+from stromata.render.raster import is_outlined, outline_colours
 from stromata.render.scene import Scene
 from stromata.render.site_map import site_map
 from stromata.runs.reading import Snapshot
@@ -21,8 +21,9 @@ from stromata.studio.view import View, Window
 from stromata.support.arrays import Array
 
 LIVE_PIXELS = 640
-# Of a cell that is drawn over a field, in spacings: the radius of its dot, and of the white ring around that.
+# Of a cell over a field, as shares of its width: the radius of its dot, and of the white ring around that.
 DOT, RING = 0.25, 0.33
+LEAST_DOTTED_PIXELS = 8
 # Where cells are too small for dots, each type's patches get a border of this share of the picture's width.
 BORDER = 1 / 320
 # They are hatched too, with lines this many borders apart.
@@ -52,7 +53,8 @@ class Plane:
         sizes = np.maximum(np.bincount(places.ravel()), 1)
         for along in np.indices(places.shape):
             squared += (along - (np.bincount(places.ravel(), along.ravel()) / sizes)[places]) ** 2
-        dot, ring = (radius * self.pixels_per_spacing + 0.5 - np.sqrt(squared) for radius in (DOT, RING))
+        widths = np.minimum(np.sqrt(sizes), self.pixels_per_spacing)[places]
+        dot, ring = (radius * widths + 0.5 - np.sqrt(squared) for radius in (DOT, RING))
         return dot.clip(0, 1).astype(np.float32), ring.clip(0, 1).astype(np.float32)
 
 
@@ -126,8 +128,11 @@ class Shot(Scene):
             palette = np.array([rgb(over.get(name, "white")) for name in names])
             kinds = np.append(kept[kinds[plane.sites]], kept[0])[plane.places]
             # A larger picture of the same view looks the same.
-            has_dots = plane.pixels_per_spacing * LIVE_PIXELS / pixels >= LEAST_OUTLINED_PIXELS
-            _add_dots(image, kinds, palette, plane) if has_dots else _add_borders(image, kinds, palette)
+            has_dots = plane.pixels_per_spacing * LIVE_PIXELS / pixels >= LEAST_DOTTED_PIXELS
+            if has_dots:
+                _add_dots(image, kinds, palette, plane)
+            else:
+                _add_borders(image, kinds, palette)
         return image
 
     def site_at(self, snapshot: Snapshot, point: Point) -> int | None:

@@ -78,19 +78,22 @@ class Panel(ui.element):
             with box("panel-head"):
                 text("pinned" if role == "pinned" else "", "tag")
                 self._name, self._day = text("", "name"), text("", "day")
-            with box("frame"):
-                with box("picture").props("tabindex=0 role=application") as self._picture:
-                    self._image = ui.element("img").props("draggable=false alt='The tumor'")
-                    self._ring, self._scale_bar = box("ring"), text("", "scale-bar")
-                    self._hint, self._keys = text("", "hint"), text("", "keys")
-                with box("zoom"):
-                    icon_button("add", "Zoom in", lambda: self._act("zoom", BUTTON_ZOOM, 0.5, 0.5))
-                    icon_button("remove", "Zoom out", lambda: self._act("zoom", 1 / BUTTON_ZOOM, 0.5, 0.5))
-                    icon_button("fit_screen", "First view", lambda: self._act("fit"))
+                if role == "present":  # The pinned picture follows.
+                    self._add_zoom_buttons()
+            with box("frame"), box("picture").props("tabindex=0 role=application") as self._picture:
+                self._image = ui.element("img").props("draggable=false alt='The tumor'")
+                self._ring, self._scale_bar = box("ring"), text("", "scale-bar")
+                self._hint, self._keys = text("", "hint"), text("", "keys")
             self._legend = box("legend")
         self._entries: list[ui.label] = []
         for name in ("pointerdown", "wheel", "keydown"):
             self._picture.on(name, lambda event: self._act(*_listed(event.args)), js_handler=GESTURES)
+
+    def _add_zoom_buttons(self) -> None:
+        with box("zoom"):
+            icon_button("remove", "Zoom out", lambda: self._act("zoom", 1 / BUTTON_ZOOM, 0.5, 0.5))
+            icon_button("add", "Zoom in", lambda: self._act("zoom", BUTTON_ZOOM, 0.5, 0.5))
+            icon_button("fit_screen", "Reset the view", lambda: self._act("fit"))
 
     def _act(self, gesture: str, *numbers: float) -> None:
         if self._shot and all(isinstance(number, int | float) and math.isfinite(number) for number in numbers):

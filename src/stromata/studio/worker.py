@@ -39,6 +39,7 @@ COMPILING = "Compiling for this machine; later runs skip this."
 STAGE = "Now: "
 MOST_DAYS_SUMMARISED = 300
 LOWEST_PRIORITY = 19
+PARENT_ID = LINEAGE[1]
 
 
 class Outcome(NamedTuple):
@@ -131,7 +132,7 @@ class Runner:
         warn_of_idle_settings(scenario)
         model = model_of(scenario).with_lineage()  # For the age of a cell that is clicked, and to follow it.
         self._simulation = Simulation(attrs.evolve(scenario, model=model))
-        lattice, unasked = self._simulation.world.lattice, () if model_of(scenario).tracks_lineage else LINEAGE[1:2]
+        lattice, unasked = self._simulation.world.lattice, {PARENT_ID} - set(model_of(scenario).fields)
         self._fields = tuple(field for field in model.fields if field.on != "world" and field not in unasked)
         progress = self._progress()
         self._first = {name: change.values for name, change in progress.changes.items()}
@@ -147,7 +148,10 @@ class Runner:
         if hasattr(os, "nice"):
             os.nice(LOWEST_PRIORITY)
         with thread_limit(1), holding_warnings() as self._warnings:
-            self._simulation = Simulation(load_scenario(table, {"run.seed": seed}))
+            # The run that is shown has already named any idle key.
+            self._simulation = Simulation(
+                attrs.evolve(load_scenario(table, {"run.seed": seed}), chosen_keys=frozenset())
+            )
 
     def advance_replicate(self) -> Outcome | None:
         with thread_limit(1), holding_warnings() as warnings:
