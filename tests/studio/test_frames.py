@@ -1,8 +1,5 @@
 """The history for scrubbing, and the pictures and curves made from it."""
 
-import base64
-import io
-
 import numpy as np
 import pytest
 from hypothesis import given
@@ -10,33 +7,17 @@ from hypothesis import strategies as st
 from PIL import Image
 
 import stromata
+from recordings import TINY_3D, pixels, recorded
 from stromata.kernel.parameters import Limits
 from stromata.render.colours import NOT_LIVING, category_colours, rgb
 from stromata.render.site_map import site_map
 from stromata.scenario.keys import Parameter
 from stromata.studio import recording
 from stromata.studio.painter import Painter, View
-from stromata.studio.recording import Beginning, Recording
-from stromata.studio.worker import Runner
 from support import dish, lattice_of, small
 
-TINY_3D = {"geometry.dimensions": 3, "geometry.size_mm": 0.25}
 
-
-def recorded(scenario):
-    runner = Runner()
-    lattice, *rest = runner.begin(scenario.to_table(), frozenset())
-    run = Recording(scenario, Beginning(stromata.Lattice(*lattice), *rest))
-    while not run.finished:
-        run.add(runner.advance(1))
-    return run
-
-
-def pixels(picture):
-    return np.asarray(Image.open(io.BytesIO(base64.b64decode(picture.source.partition(",")[2]))))
-
-
-@pytest.mark.parametrize(("limit", "value"), [("MOST_BYTES", 150_000), ("MOST_FRAMES", 8)])
+@pytest.mark.parametrize(("limit", "value"), [("MOST_BYTES", 400_000), ("MOST_FRAMES", 8)])
 def test_a_full_history_is_thinned_evenly_and_stays_exact(monkeypatch, limit, value):
     monkeypatch.setattr(recording, limit, value)
     run = recorded(small({"run.days": 40}))
@@ -48,7 +29,7 @@ def test_a_full_history_is_thinned_evenly_and_stays_exact(monkeypatch, limit, va
         world, snapshot = simulation.run(day).world, run.snapshot(day + 0.5)
         assert snapshot.day == day
         np.testing.assert_array_equal(snapshot.cells("invasive"), world.cells("invasive"))
-        for field in run.fields:
+        for field in filter(lambda field: field.name in world, run.fields):  # The studio adds the cells' ids.
             np.testing.assert_array_equal(snapshot[field.name], world[field.name])
     np.testing.assert_equal(run.metrics, simulation.metrics)
 

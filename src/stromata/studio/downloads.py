@@ -28,14 +28,12 @@ LEAST_FPS, MOST_FPS, LEAST_SECONDS = 2, 15, 5
 
 def metrics_file(runs: Sequence[Recording]) -> bytes:
     """One run alone gives its metrics.csv. Otherwise each row says whose it is. A drawn run is replicate 0."""
-    tables = []
+    tables, column = [], "Run" if any("run" in run.metrics for run in runs) else "run"  # A type may have the name.
     for name, run in zip(("pinned", "present")[-len(runs) :], runs, strict=True):
         seed = run.scenario.run.seed or 0
         for number, metrics in enumerate([run.metrics, *run.replicates.metrics]):
-            labels = {"run": name, "replicate": number, "seed": replicate_seed(seed, number) if number else seed}
-            # No column of a model begins with a capital.
-            free = {key.title() if any(key in each.metrics for each in runs) else key: labels[key] for key in labels}
-            tables.append(labelled(free, metrics))
+            labels = {column: name, "replicate": number, "seed": replicate_seed(seed, number) if number else seed}
+            tables.append(labelled(labels, metrics))
     with tempfile.TemporaryDirectory() as folder:
         write_columns(path := Path(folder, "metrics.csv"), stacked(tables) if len(tables) > 1 else runs[0].metrics)
         return path.read_bytes()

@@ -18,7 +18,7 @@ MOST_STEPS_SHOWN = 400
 # In bytes. One wrong click, such as on `dimensions`, must not fill a laptop's memory.
 MOST_MEMORY_UNASKED = 2e9
 # In seconds: a longer wait says what it is for, and how long it has taken.
-QUIET_WAIT = 1.0
+QUIET_WAIT, SECONDS_A_TICK = 1.0, 0.5
 
 Answer = TypeVar("Answer")
 
@@ -133,7 +133,7 @@ class Player:
                 self.busy = f"{self._stage}… {time.monotonic() - began:.0f} s"
                 self.busy += f"\n{COMPILING}" if self._is_compiling else ""
                 self.changed.set()
-                await asyncio.sleep(0.5)
+                await asyncio.sleep(SECONDS_A_TICK)
 
         self._stage, self._is_compiling, counter = stage, False, asyncio.create_task(count())
         try:
