@@ -75,7 +75,7 @@ class Replicates(NamedTuple):
     """
 
     metrics: tuple[dict[str, Array], ...] = ()
-    summary: Mapping[str, Array] = {}
+    summary: Mapping[str, Array] | None = None
     warnings: Mapping[str, str] = {}
     obstacle: str = ""
 
@@ -83,7 +83,7 @@ class Replicates(NamedTuple):
         return self if count and len(self.metrics) <= count else Replicates(self.metrics[:count])
 
     def is_done(self, count: int) -> bool:
-        return (len(self.metrics) >= count and bool(self.summary)) or bool(self.obstacle)
+        return (len(self.metrics) >= count and self.summary is not None) or bool(self.obstacle)
 
 
 class Recording:

@@ -56,11 +56,11 @@ async def _with_one_more(run: Recording, worker: Worker) -> Replicates:
     done, number = run.replicates, len(run.replicates.metrics) + 1
     if memory_needed(model_of(run.scenario)) > MOST_MEMORY_UNASKED:
         return done._replace(obstacle="This run is too large for replicates here. Use `stromata ensemble`.")
-    if done.summary and sum(column.nbytes for metrics in done.metrics for column in metrics.values()) > MOST_BYTES:
+    if done.summary is not None and sum(column.nbytes for metrics in done.metrics for column in metrics.values()) > MOST_BYTES:
         full = f"The metrics of {number - 1} replicates fill {MOST_BYTES // 2**20} MiB."
         return done._replace(obstacle=f"{full} For more, use `stromata ensemble`.")
     try:
-        if done.metrics and not done.summary:  # Some have been dropped.
+        if done.metrics and done.summary is None:  # Some have been dropped.
             return done._replace(summary=await worker.summarise(done.metrics))
         outcome = await worker.replicate(run.scenario, replicate_seed(run.scenario.run.seed or 0, number))
         metrics = (*done.metrics, outcome.metrics)
