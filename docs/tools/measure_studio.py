@@ -34,7 +34,11 @@ def move_slider(page: Page, key: str, share: float) -> tuple[float, float]:
 def measure(page: Page) -> None:
     page.evaluate(WATCH)
     move_slider(page, "rules.growth.division_probability", 0.15)  # It may have to compile.
-    for title, key in {"Alone": "rules.growth.division_probability", "Beside a pinned run": "ecm.density"}.items():
+    keys = {"Alone": "rules.growth.division_probability", "Beside a pinned run": "ecm.density"}
+    for title, key in (keys | {"With 50 replicates": keys["Alone"]}).items():
+        if title not in keys:
+            page.locator(".replicates .q-select").click()
+            page.get_by_role("option", name="50 replicates").click()
         delays, rates = zip(*(move_slider(page, key, 0.2 + 0.1 * turn) for turn in range(REPEATS)), strict=True)
         print(
             f"{title}: first frame after {statistics.median(delays):.2f} s (at worst {max(delays):.2f}),"

@@ -56,7 +56,10 @@ async def _with_one_more(run: Recording, worker: Worker) -> Replicates:
     done, number = run.replicates, len(run.replicates.metrics) + 1
     if memory_needed(model_of(run.scenario)) > MOST_MEMORY_UNASKED:
         return done._replace(obstacle="This run is too large for replicates here. Use `stromata ensemble`.")
-    if done.summary is not None and sum(column.nbytes for metrics in done.metrics for column in metrics.values()) > MOST_BYTES:
+    if (
+        done.summary is not None
+        and sum(column.nbytes for metrics in done.metrics for column in metrics.values()) > MOST_BYTES
+    ):
         full = f"The metrics of {number - 1} replicates fill {MOST_BYTES // 2**20} MiB."
         return done._replace(obstacle=f"{full} For more, use `stromata ensemble`.")
     try:
