@@ -10,7 +10,7 @@ from stromata import CellTypeName, Expression, Field, Geometry, NutrientModel, R
 from stromata_extra.idle import all_bundled
 
 # The peak while the solver is set up, with all of the lattice's cells, in 2D and 3D.
-BYTES_PER_SITE = (530, 1200)
+BYTES_PER_SITE = (620, 1400)
 # An even number, so that none is at the middle of a face, where a ball touches it.
 FACE_POINTS = 100
 
