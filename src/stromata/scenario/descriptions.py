@@ -176,8 +176,12 @@ def toml_value(value: object) -> str:
     if isinstance(value, tuple | list):
         return f"[{', '.join(map(toml_value, value))}]"
     if isinstance(value, dict):
-        return "{" + ", ".join(f"{key} = {toml_value(item)}" for key, item in value.items()) + "}"
+        return "{" + ", ".join(toml_line(key, item) for key, item in value.items()) + "}"
     return tomli_w.dumps({"key": plain_value(value)}).removeprefix("key = ").strip()
+
+
+def toml_line(key: str, value: object) -> str:
+    return tomli_w.dumps({key: 0}).removesuffix("0\n") + toml_value(value)
 
 
 def default_text(parameter: Parameter) -> str:
@@ -203,8 +207,8 @@ def annotated_toml(scenario: Scenario) -> str:
     """Return the whole scenario as TOML, each key with its help."""
     table = scenario.to_table()
     lines = [f"{key} = {toml_value(table[key])}" for key in ("description", "plugins") if key in table]
-    if "constants" in table:
-        lines += ["", tomli_w.dumps({"constants": table["constants"]}).strip()]
+    for group in [group for group in ("constants", "sliders") if group in table]:
+        lines += ["", f"[{group}]", *(toml_line(key, value) for key, value in table[group].items())]
     for key, instance in {"run": scenario.run, **scenario.components}.items():
         group, _, label = key.partition(".")
         values = table[group][label] if label else table[group]

@@ -19,7 +19,7 @@ from stromata.scenario.keys import Parameter, parameters_of, plain_value
 from stromata.scenario.layers import MergedTable, MergedValue, Source, merge, nest, read_layers
 from stromata.scenario.local_plugins import read_source, run_sources
 from stromata.scenario.registry import Registry, RegistryEntry
-from stromata.scenario.scenario import RunSettings, Scenario
+from stromata.scenario.scenario import NOTES, RunSettings, Scenario, Slider
 from stromata.scenario.toml_files import Toml, flat
 from stromata.support.errors import InputError, explain, suggestion
 
@@ -27,7 +27,7 @@ from stromata.support.errors import InputError, explain, suggestion
 TABLES = {"geometry": "geometry", "cells": "rules", "ecm": "ecm", "tumor": "tumor", "fibres": "fibres"}
 TABLES |= {"nutrient": "nutrient", "rules": "rules", "substances": "nutrient", "metrics": "metrics"}
 GROUP_TABLES = ("cells", "rules", "substances", "metrics")
-TOP_KEYS = ("description", "extends", "unset", "plugins", "run", "constants", *TABLES)
+TOP_KEYS = ("description", "extends", "unset", "plugins", "run", "constants", "sliders", *TABLES)
 CELL_TYPE = MergedValue("cell-type", Source("", Path(), bundled=True))
 DEFAULT_TUMOR = "ball"
 PLUGINS = Parameter("plugins", tuple[Path, ...], ())
@@ -129,6 +129,9 @@ class _Loader(Checker):
         constants: Mapping[str, Any] = ("constants" in root and self.table(root["constants"], "constants")) or {}
         for key, node in constants.items():
             self.constants[key] = self.value(node, f"constants.{key}", Parameter(key, float, 0)) or 0.0
+            if isinstance(node, MergedTable):
+                self.fault(node.source, f"constants.{key}", "its help and its range go in [sliders]")
+        sliders = self._sliders(root, layers)
         run_table = self.table(root["run"], "run")
         run: Any = None if run_table is None else self.build(RunSettings, run_table, "run")
         if "geometry" not in root:
@@ -156,7 +159,20 @@ class _Loader(Checker):
             self._check_names(model, run, {**tables, "run": run_table})
             self._drop_idle_constants(model, run, constants, layers)
         self.finish()
-        return Scenario(name, description, run, model, tuple(files), tuple(sorted(self.constants.items())))
+        numbers = tuple(sorted(self.constants.items()))
+        shown = tuple((key, sliders[key]) for key, _ in numbers if key in sliders)
+        return Scenario(name, description, run, model, tuple(files), numbers, sliders=shown)
+
+    def _sliders(self, root: MergedTable, layers: list[tuple[Toml, Source]]) -> dict[str, Slider]:
+        """An inherited one goes with its constant, if that is dropped."""
+        ever = {key for table, _ in layers if isinstance(table.get("constants"), Mapping) for key in table["constants"]}
+        sliders = {}
+        for key, node in (("sliders" in root and self.table(root["sliders"], "sliders")) or {}).items():
+            if key not in ever:
+                self.fault(node.source, f"sliders.{key}", f"there is no such constant; {suggestion(key, ever)}")
+            elif (table := self.table(node, f"sliders.{key}")) is not None:
+                sliders[key] = self.build(Slider, table, f"sliders.{key}")
+        return sliders
 
     def _check_names(self, model: Model, run: RunSettings, tables: dict[str, MergedTable]) -> None:
         for name, key, message in dict.fromkeys(unknown_names(model, self.constants)):
@@ -180,7 +196,8 @@ class _Loader(Checker):
     ) -> None:
         """One that no formula uses is refused, unless its formula was inherited and has been replaced."""
         used = words_used([run, *(part.component for part in model.parts)])
-        texts = [value for table, _ in layers for key, value in flat(table).items() if key != "description"]
+        values = [each for table, _ in layers for each in flat(table).items()]
+        texts = [value for key, value in values if not key.startswith(NOTES)]
         written = set(re.findall(r"\w+", " ".join(text for text in texts if isinstance(text, str))))
         taken = taken_names(model)
         for name, node in constants.items():

@@ -14,6 +14,8 @@ from stromata.scenario.keys import plain_values
 from stromata.scenario.toml_files import Toml
 
 LARGEST_SEED = 2**63 - 1
+# The dotted keys that start so change no result.
+NOTES = ("description", "sliders.")
 
 
 @attrs.frozen
@@ -29,6 +31,21 @@ class RunSettings:
     save_every_days: int = parameter(10, unit="days", minimum=1, help="The first and last day are always saved")
     measure_every_days: int = parameter(1, unit="days", minimum=0, help="0 measures after every step")
     stop_when: Expression | None = parameter(None, help="End on the first whole day on which this holds of metrics.csv")
+
+
+@attrs.frozen
+class Slider:
+    """An entry of `[sliders]`: how the studio shows the constant of that name. It changes no result."""
+
+    help: str = parameter("", help="What the constant means, and its unit")
+    low: float | None = parameter(None, help="The slider's left end")
+    high: float | None = parameter(None, help="The slider's right end")
+
+    def __attrs_post_init__(self) -> None:
+        if (self.low is None) != (self.high is None):
+            raise ValueError("low and high go together")
+        if self.low is not None and self.high is not None and self.low >= self.high:
+            raise ValueError(f"low must be below high, not {self.low:g} and {self.high:g}")
 
 
 @attrs.frozen
@@ -59,6 +76,7 @@ class Scenario:
     _constants: tuple[tuple[str, float], ...] = attrs.field(default=(), repr=False)
     # The dotted keys that the user set, as against defaults and what bundled scenarios set.
     _chosen_keys: frozenset[str] = attrs.field(default=frozenset(), eq=False, repr=False)
+    _sliders: tuple[tuple[str, Slider], ...] = attrs.field(default=(), repr=False)
 
     @property
     def components(self) -> dict[str, Component]:
@@ -73,6 +91,8 @@ class Scenario:
         table["run"] = plain_values(self.run)
         if self._constants:
             table["constants"] = dict(self._constants)
+        if self._sliders:
+            table["sliders"] = {name: plain_values(slider) for name, slider in self._sliders}
         for part in self._model.parts:
             group, _, label = part.table.partition(".")
             values: dict[str, Any] = {"use": part.use, **plain_values(part.component)}

@@ -29,7 +29,7 @@ from stromata.scenario.descriptions import toml_value
 from stromata.scenario.keys import parameters_of, plain_value
 from stromata.scenario.loading import load_scenario
 from stromata.scenario.memory import memory_needed
-from stromata.scenario.scenario import Scenario, model_of
+from stromata.scenario.scenario import NOTES, Scenario, model_of
 from stromata.scenario.toml_files import flat
 from stromata.studies.summaries import END_DAY, Columns, labelled, stacked
 from stromata.studies.workers.jobs import Job, PackedScenario, Result, checksum, unpack_metrics
@@ -233,7 +233,7 @@ def _refuse_if_different(folder: Path, earlier: Manifest, wanted: Manifest, defa
     for part in ("kind", "scenario", "study", "[vary]", "inputs_checksum"):
         then, now = flat({part: earlier.get(part)}), flat({part: wanted.get(part)})
         for key in sorted(then.keys() | now.keys()):
-            if then.get(key, defaults.get(key)) != now.get(key) and key != "scenario.description":
+            if then.get(key, defaults.get(key)) != now.get(key) and not key.removeprefix("scenario.").startswith(NOTES):
                 shown = (
                     f"{key.removeprefix('scenario.')} was {str(then.get(key))[:80]} and is now {str(now.get(key))[:80]}"
                 )
