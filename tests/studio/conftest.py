@@ -1,4 +1,6 @@
+import os
 import re
+import shutil
 import signal
 import subprocess
 from types import SimpleNamespace
@@ -50,14 +52,21 @@ def own_scenario(tmp_path_factory):
     return folder / "own.toml"
 
 
+@pytest.fixture(autouse=True)
+def no_kept_work_is_left(own_scenario):
+    yield
+    shutil.rmtree(own_scenario.with_name("state"), ignore_errors=True)
+
+
 @pytest.fixture(scope="session")
 def studio(own_scenario):
     """The real command. At the end a signal must stop it and its workers, and it must have printed no error."""
     pytest.importorskip("nicegui")
     errors = own_scenario.with_name("errors.txt")
     with errors.open("w") as file:
-        command = [*COMMAND, "studio", own_scenario.name, "--no-browser"]
-        process = subprocess.Popen(command, cwd=own_scenario.parent, stdout=subprocess.PIPE, stderr=file, text=True)
+        command = [*COMMAND, "studio", own_scenario.name, "--no-browser", "--folder", "."]
+        place = {"cwd": own_scenario.parent, "env": os.environ | {"XDG_STATE_HOME": str(errors.with_name("state"))}}
+        process = subprocess.Popen(command, **place, stdout=subprocess.PIPE, stderr=file, text=True)
     try:
         found = re.search(r"http://127\.0\.0\.1:(\d+)/([\w-]{32,})/", process.stdout.readline())
         assert found, errors.read_text()

@@ -16,6 +16,9 @@ class Degrade(CellRule):
 
     rate_per_day: Expression = parameter(unit="1/day", minimum=0, help="For each cell")
 
+    def __str__(self) -> str:
+        return f"{' and '.join(self.cells)} cells break down the ECM around them at {self.rate_per_day.source} a day"
+
     def environment(self, world: World) -> None:
         if not self.rate_per_day.names:
             self._degrade(world)

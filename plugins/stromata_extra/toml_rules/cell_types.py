@@ -54,6 +54,10 @@ class Fill(Rule):
     type: CellTypeName = parameter(help="Of the cells")
     share: Expression = parameter(1, minimum=0, maximum=1, help="The chance that a free site gets one")
 
+    def __str__(self) -> str:
+        chance = "" if self.share.source == 1 else f", each with a chance of {self.share.source}"
+        return f"at the start, {self.type} cells fill the free sites{chance}"
+
     def setup(self, world: World) -> None:
         sites = np.flatnonzero(world.lattice.inside)
         sites = sites[world.is_free(sites)]

@@ -1,3 +1,4 @@
+from pathlib import Path
 from typing import Annotated
 
 from cyclopts import Parameter
@@ -10,12 +11,14 @@ def command(
     scenario: Annotated[str | None, Parameter(help="A bundled scenario or a TOML file; by default, a gallery.")] = None,
     /,
     *,
+    folder: Path | None = None,
     port: int | None = None,
     browser: bool = True,
 ) -> None:
-    """Move sliders and watch the tumor grow, in a browser.
+    """Build a model, move its sliders and watch the tumor grow, in a browser.
 
     Args:
+        folder: The one folder in which the page's Save may write; by default, none.
         port: The port on 127.0.0.1; by default a free one.
         browser: Open the page in the browser.
     """
@@ -27,4 +30,4 @@ def command(
     with reporting():
         if scenario is not None:
             stromata.load_scenario(scenario)  # Each page loads it again, and so sees edits.
-    serve(scenario, port, open_browser=browser)
+    serve(scenario, port, folder, open_browser=browser)

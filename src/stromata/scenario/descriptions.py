@@ -207,8 +207,8 @@ def annotated_toml(scenario: Scenario) -> str:
     """Return the whole scenario as TOML, each key with its help."""
     table = scenario.to_table()
     lines = [f"{key} = {toml_value(table[key])}" for key in ("description", "plugins") if key in table]
-    for group in [group for group in ("constants", "sliders") if group in table]:
-        lines += ["", f"[{group}]", *(toml_line(key, value) for key, value in table[group].items())]
+    for title in [title for title in ("constants", "sliders") if title in table]:
+        lines += ["", f"[{title}]", *(toml_line(key, value) for key, value in table[title].items())]
     for key, instance in {"run": scenario.run, **scenario.components}.items():
         group, _, label = key.partition(".")
         values = table[group][label] if label else table[group]

@@ -1,40 +1,41 @@
-"""The dialog in which a scenario is picked or uploaded."""
+"""The dialog in which a scenario is picked or uploaded, or kept work is taken up again."""
 
-import asyncio
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from functools import partial
 from pathlib import Path
 
 from nicegui import events, ui
 
 from stromata.scenario.descriptions import scenarios_by_group
-from stromata.scenario.loading import load_scenario
-from stromata.scenario.scenario import Scenario
-from stromata.scenario.toml_files import MOST_BYTES
-from stromata.studio.draft import Draft, from_gallery, from_upload
-from stromata.studio.widgets import box, text
+from stromata.scenario.toml_files import MOST_BYTES, flat
+from stromata.studio.asking import Question
+from stromata.studio.editing.keeping import Kept, Shelf
+from stromata.studio.editing.opening import Uploads
+from stromata.studio.tab import EMPTY, OWN, Tab
+from stromata.studio.widgets import box, icon_button, text
 from stromata.studio.worker import message_of
 
 PICTURES, PICTURES_PATH = Path(__file__).with_name("pictures"), "/pictures"
 FIRST = "small-tumor"
+MOST_CHANGES_NAMED = 3
 
 
 class Gallery(ui.dialog):
-    """`own` is the scenario of the command line."""
+    """`on_open` is given what makes the new tab, and raises if that fails."""
 
-    def __init__(self, own: str | None, on_open: Callable[[Draft], None]) -> None:
+    def __init__(self, shelf: Shelf, on_open: Callable[[Callable[[], Tab]], Awaitable[None]]) -> None:
         super().__init__()
-        self._on_open = on_open
-        self._first = partial(load_scenario, own) if own else partial(from_gallery, FIRST)
-        self.props("transition-duration=0")
+        self._shelf, self._on_open, self._uploads, self._question = shelf, on_open, Uploads(), Question()
+        self.props("transition-duration=0 aria-label=Gallery")
         with self, box("gallery"):
             with box("gallery-head"):
                 text("Pick a scenario", "title")
                 self._upload = ui.upload(
+                    multiple=True,
                     auto_upload=True,
-                    max_file_size=MOST_BYTES,
-                    on_upload=self._uploaded,
-                    on_rejected=lambda: self._refuse(f"A scenario has at most {MOST_BYTES // 2**20} MiB."),
+                    max_total_size=MOST_BYTES,
+                    on_multi_upload=self._uploaded,
+                    on_rejected=lambda: self.refuse(f"A scenario has at most {MOST_BYTES // 2**20} MiB."),
                 ).classes("hidden")
                 ui.button("Open a TOML file", icon="upload_file").props("outline no-caps").on(
                     "click", js_handler=f"() => getElement({self._upload.id}).$refs.qRef.pickFiles()"
@@ -42,41 +43,74 @@ class Gallery(ui.dialog):
                 ui.button(icon="close", on_click=self.close).props("flat round aria-label=Close")
             self._fault = text("", "banner failure")
             with box("gallery-body"):
-                if own:
-                    text("From the command line", "group")
-                    self._card(Path(own).name, "Click to read it again", self._first, f"{Path(own).name}.webp")
+                text("Your own", "group")
+                self._card("Empty dish", "Build a model of your own, from nothing", EMPTY, "add")
+                if shelf.own:
+                    self._card(Path(shelf.own).name, "From the command line. Click to read it again", OWN, "blur_on")
+                self._kept = box("kept-list")
                 for group, rows in scenarios_by_group().items():
                     text(group.capitalize(), "group")
                     for name, description in sorted(rows, key=lambda row: row[0] != FIRST):
-                        self._card(name, description, partial(from_gallery, name), f"{name}.webp")
+                        self._card(name, description, name, "blur_on")
+        self.on_value_change(self._list_kept)
 
-    def _card(self, name: str, description: str, load: Callable[[], Scenario], picture: str) -> None:
-        with ui.element("button").classes("card").on("click", lambda: self._open(load)):
-            if (PICTURES / picture).exists():
-                ui.element("img").props.update(src=f".{PICTURES_PATH}/{picture}", alt="")
+    def _card(self, name: str, description: str, start: str, icon: str) -> None:
+        with (
+            ui.element("button").classes("card").on("click", lambda: self.take(partial(Tab.fresh, self._shelf, start)))
+        ):
+            if (PICTURES / f"{name}.webp").exists():
+                ui.element("img").props.update(src=f".{PICTURES_PATH}/{name}.webp", alt="")
             else:
-                ui.icon("blur_on")
+                ui.icon(icon)
             with box("card-text"):
                 text(name, "name")
                 text(description, "help")
 
-    async def open_first(self, *, stay: bool) -> None:
-        """`stay` leaves the gallery in front of the scenario."""
-        await self._open(self._first, stay=stay)
+    def _list_kept(self) -> None:
+        with self._kept.clear():
+            for kept in self._shelf.newest_first() if self.value else ():
+                with box("kept"):
+                    resume = partial(self.take, partial(Tab.resumed, self._shelf, kept))
+                    with ui.element("button").on("click", resume, []):
+                        text(f"{kept.name} · {kept.when}", "name")
+                        text(_changes_in(kept), "help")
+                    icon_button("delete_outline", f"Discard {kept.name}", partial(self._discard, kept))
 
-    async def _uploaded(self, event: events.UploadEventArguments) -> None:
+    def _discard(self, kept: Kept) -> None:
+        def act() -> None:
+            self._shelf.discard(kept.key)
+            self._list_kept()
+
+        with self._question.asking(f"Discard {kept.name}?", "Discard", act):
+            text(f"Your work of {kept.when} will be lost. Files that you saved or downloaded stay.")
+
+    async def _uploaded(self, event: events.MultiUploadEventArguments) -> None:
         self._upload.reset()
-        await self._open(partial(from_upload, event.file.name, await event.file.read()))
+        files = {file.name: await file.read() for file in event.files}
+        await self.take(lambda: Tab.uploaded(self._shelf, self._uploads.open(files)))
 
-    async def _open(self, load: Callable[[], Scenario], *, stay: bool = False) -> None:
+    async def take(self, make: Callable[[], Tab], *, stay: bool = False) -> bool:
+        """Return whether it opened. `stay` leaves the gallery in front of it."""
         try:
-            self._on_open(await asyncio.to_thread(lambda: Draft(load())))
+            await self._on_open(make)
         except Exception as error:
-            self._refuse(message_of(error))
-        else:
+            self.refuse(message_of(error))
+            return False
+        if not stay:
             self._fault.text = ""
-            self.value = self.value and stay
+            self.close()
+        return True
 
-    def _refuse(self, message: str) -> None:
+    def refuse(self, message: str) -> None:
         self._fault.text = message
         self.open()
+
+
+def _changes_in(kept: Kept) -> str:
+    if not kept.work:
+        return "It cannot be opened"
+    version = kept.work.versions[kept.work.at]
+    now, first = flat(version.table), flat(version.first)
+    changed = [key for key in now | first if now.get(key) != first.get(key) and not key.endswith(".use")]
+    more = f" and {len(changed) - MOST_CHANGES_NAMED} more" if len(changed) > MOST_CHANGES_NAMED else ""
+    return f"Your changes to {', '.join(changed[:MOST_CHANGES_NAMED])}{more}" if changed else "Your kept work"

@@ -7,6 +7,7 @@ import socket
 import sys
 import threading
 import webbrowser
+from pathlib import Path
 from typing import Any
 
 import uvicorn
@@ -14,6 +15,7 @@ from fastapi import FastAPI
 from nicegui import app, ui
 
 from stromata.studio import gallery
+from stromata.studio.editing.keeping import Shelf, kept_folder
 from stromata.studio.guard import HOST, Guard
 from stromata.studio.page import Page
 from stromata.support.errors import InputError
@@ -26,13 +28,16 @@ ICON = (
 )
 
 
-def serve(scenario: str | None, port: int | None, *, open_browser: bool) -> None:
+def serve(scenario: str | None, port: int | None, folder: Path | None, *, open_browser: bool) -> None:
+    if folder and not folder.is_dir():
+        raise InputError(f"--folder {folder}: there is no such folder")
+    shelf, saving_folder = Shelf(scenario, kept_folder()), folder and folder.resolve()
     listener, site = _listen(port), FastAPI(openapi_url=None)
     guard = Guard(site, listener.getsockname()[1])
 
     @ui.page("/", response_timeout=60)
-    async def index() -> None:
-        await Page().open(scenario)
+    async def index(work: str = "", start: str = "", pane: str = "") -> None:
+        await Page(shelf, saving_folder).open(work, start, pane)
 
     app.add_static_files(gallery.PICTURES_PATH, gallery.PICTURES)
     ui.run_with(

@@ -1,5 +1,6 @@
 """The few elements that all parts of the page use. Their classes are in style.css."""
 
+import json
 import re
 from collections.abc import Callable
 from typing import Any
@@ -30,9 +31,34 @@ def icon_button(icon: str, name: str, on_click: Callable[[], Any]) -> ui.button:
     return button
 
 
+def menu(name: str, items: dict[str, Callable[[], Any]]) -> ui.button:
+    with icon_button("more_vert", name, lambda: None).classes("more").props("color=grey-7") as button:
+        menu_items(items)
+    return button
+
+
+def menu_items(items: dict[str, Callable[[], Any]]) -> None:
+    with ui.menu().props("transition-duration=0 role=menu auto-close"):
+        for label, on_click in items.items():
+            ui.menu_item(label, on_click, auto_close=False).props("dense role=menuitem")
+
+
+def focus(page_part: ui.element, name: str) -> None:
+    """Give the keyboard to the control with this aria-label, once the browser has it."""
+    page_part.client.run_javascript(f"focusOn({json.dumps(name)})")
+
+
 def download_button(label: str, on_click: Callable[[], Any]) -> ui.button:
     return ui.button(label, icon="download", on_click=on_click).props("flat dense no-caps color=white")
 
 
 def download(contents: bytes, scenario: Scenario, ending: str) -> None:
-    ui.download.content(contents, re.sub(r"\W+", "-", scenario.name).strip("-") + ending, "application/octet-stream")
+    download_as(contents, file_stem(scenario.name) + ending)
+
+
+def download_as(contents: bytes, file_name: str) -> None:
+    ui.download.content(contents, file_name, "application/octet-stream")
+
+
+def file_stem(name: str) -> str:
+    return re.sub(r"\W+", "-", name).strip("-")[:80] or "scenario"

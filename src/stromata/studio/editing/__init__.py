@@ -1,0 +1,1 @@
+"""What building and keeping a model takes, apart from the page. None of it needs a browser."""
