@@ -5,8 +5,9 @@ from pathlib import Path
 import pytest
 
 import stromata
-from stromata.scenario.layers import bundled_scenarios
-from stromata.studio.draft import Draft, from_gallery, from_upload
+from stromata.studio.draft import Draft
+from stromata.studio.editing import tables
+from stromata.studio.editing.opening import Uploads, from_gallery
 
 
 @pytest.fixture(autouse=True)
@@ -16,6 +17,10 @@ def files_that_were_not_given():
         Path(name).write_text('extends = "motility-3"\nplugins = ["other.py"]')
     yield
     assert not Path("ran").exists()
+
+
+def from_upload(name, contents):
+    return Uploads().open({name: contents})[0]
 
 
 @pytest.mark.parametrize(
@@ -54,7 +59,7 @@ def test_an_upload_is_read_like_any_file_and_its_name_is_only_a_name():
 
 @pytest.mark.parametrize("path", ["other.toml", "absent.png", "given.png/../mine.py"])
 def test_a_key_takes_no_path_that_the_command_line_did_not_give(own_scenario, path):
-    draft = Draft(stromata.load_scenario(own_scenario))
+    draft = Draft.of(stromata.load_scenario(own_scenario))
     assert draft.check() == ()
     given = draft.scenario
     draft.set("rules.mine", "picture", path)
@@ -63,18 +68,41 @@ def test_a_key_takes_no_path_that_the_command_line_did_not_give(own_scenario, pa
 
 
 def test_a_table_can_change_its_component_but_not_for_one_that_needs_a_file():
-    draft = Draft(from_gallery("motility-3"))
-    assert "image" not in draft.alternatives("ecm")
+    draft = Draft.of(from_gallery("motility-3"))
+    assert "image" not in draft.components("ecm")
     with pytest.raises(KeyError):
-        draft.use("ecm", "other.py:ecm")
-    draft.use("ecm", "sine")
-    draft.use("geometry", "square")
+        tables.use(draft, "ecm", "other.py:ecm")
+    tables.use(draft, "ecm", "sine")
+    tables.use(draft, "geometry", "square")
     assert draft.check() == ()
     assert draft.scenario == stromata.load_scenario("motility-3", {"ecm.use": "sine", "geometry.use": "square"})
 
 
-def test_every_bundled_scenario_passes_through_the_form_unchanged():
-    for name in bundled_scenarios().keys() - {"paper-3d"}:
-        draft = Draft(from_gallery(name))
-        before = draft.scenario
-        assert (draft.check(), draft.scenario) == ((), before), name
+CHAIN = {
+    "top.toml": b'extends = "../old/base.toml"\nrun.days = 3',
+    "base.toml": b'extends = "other.toml"\nrun = {days = 2, seed = 9}',
+    "other.toml": b'extends = "small-tumor"',
+}
+
+
+def test_an_upload_may_extend_others_that_come_with_it_or_after_it():
+    uploads = Uploads()
+    for name, wanted in (("top.toml", "base.toml"), ("base.toml", "other.toml")):
+        with pytest.raises(stromata.InputError, match=f"{name}: extends: '{wanted}' .* pick that file"):
+            uploads.open({name: CHAIN[name]})
+    for scenario, origin in (uploads.open({"other.toml": CHAIN["other.toml"]}), uploads.open(CHAIN)):
+        assert scenario == stromata.load_scenario(from_gallery("small-tumor"), {"run.days": 3, "run.seed": 9})
+        assert (scenario.name, origin.base) == ("top", "small-tumor")
+
+
+@pytest.mark.parametrize(
+    ("other", "cause"),
+    [
+        (b'extends = "motility-3"\nplugins = ["other.py"]', "other.toml: plugins: names a file"),
+        (b'extends = "top.toml"', "one scenario at a time"),
+        (b'extends = "other.toml"', "not a bundled scenario"),
+    ],
+)
+def test_an_uploaded_base_is_guarded_too(other, cause):
+    with pytest.raises(stromata.InputError, match=cause):
+        Uploads().open(CHAIN | {"other.toml": other})

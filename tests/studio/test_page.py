@@ -1,5 +1,6 @@
-"""The page in real Chromium. It is one visit, since a browser and a run each take seconds to start."""
+"""The page in real Chromium. It is two long visits, since a browser and a run each take seconds to start."""
 
+import re
 import shutil
 from pathlib import Path
 
@@ -7,36 +8,166 @@ import pytest
 from PIL import Image
 
 import stromata
-from support import small
+from support import ROOT, small
 
 sync_api = pytest.importorskip("playwright.sync_api")
 expect = sync_api.expect
 # In milliseconds. A first run compiles.
 expect.set_options(timeout=180_000)
+# The docs' spheroid, made small and brief, and starving from the start.
+DAYS = 1
+SMALLER = {"run.days": DAYS, "geometry.size_mm": 0.5, "constants.hypoxia": 30}
 
 
-def test_a_visit(studio, own_scenario, cli):
+@pytest.fixture(scope="module")
+def chromium():
     if not (path := shutil.which("chromium") or shutil.which("chromium-browser")):
         pytest.skip("needs Chromium")
     with sync_api.sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=path, args=["--disable-quic"])
-        page, addresses, errors = browser.new_page(viewport={"width": 1366, "height": 768}), [], []
-        page.on("request", lambda request: addresses.append(request.url))
-        page.on("websocket", lambda socket: addresses.append(socket.url.replace("ws:", "http:")))
-        page.on("console", lambda message: message.type == "error" and errors.append(message.text))
-        page.on("pageerror", lambda error: errors.append(error))
-        page.on("dialog", lambda dialog: (errors.append(dialog.message), dialog.dismiss()))
-        page.goto(studio.address)
-        wait_for_day(page, 0)
-        a_plugin_gets_a_form_and_its_text_stays_text(page, studio)
-        step_play_scrub_colour_and_reset(page)
-        a_fault_stands_beside_its_key_until_it_is_mended(page)
-        a_compared_run_downloads_and_repeats_exactly_from_the_command_line(page, cli)
-        a_failing_plugin_gives_a_message_and_the_page_lives(page, studio)
-        an_upload_can_name_no_plugin_but_can_be_a_3d_model(page, own_scenario)
-        a_scenario_from_the_gallery_waits_for_play_if_it_grows_large(page)
+        yield playwright.chromium.launch(executable_path=path, args=["--disable-quic"])
+
+
+@pytest.fixture
+def page(chromium, studio):
+    """It must show no error, and fetch from no other place."""
+    page, addresses, errors = chromium.new_page(viewport={"width": 1280, "height": 720}), [], []
+    page.set_default_timeout(180_000)
+    page.on("request", lambda request: addresses.append(request.url))
+    page.on("websocket", lambda socket: addresses.append(socket.url.replace("ws:", "http:")))
+    page.on("console", lambda message: message.type == "error" and errors.append(message.text))
+    page.on("pageerror", lambda error: errors.append(error))
+    page.on("dialog", lambda dialog: (errors.append(dialog.message), dialog.dismiss()))
+    page.goto(studio.address)
+    yield page
+    page.close()
     assert len(addresses) > 10 and errors == []
     assert [address for address in addresses if not address.startswith((studio.address, "data:", "blob:"))] == []
+
+
+def test_a_visit(page, studio, own_scenario, cli):
+    wait_for_day(page, 0)
+    a_plugin_gets_a_form_and_its_text_stays_text(page, studio)
+    step_play_scrub_colour_and_reset(page)
+    a_fault_stands_beside_its_key_until_it_is_mended(page)
+    a_compared_run_downloads_and_repeats_exactly_from_the_command_line(page, cli)
+    a_failing_plugin_gives_a_message_and_the_page_lives(page, studio)
+    an_upload_can_name_no_plugin_but_can_be_a_3d_model(page, own_scenario)
+    a_scenario_from_the_gallery_waits_for_play_if_it_grows_large(page)
+    an_emptied_box_takes_the_scenarios_value_and_a_heading_outlasts_its_component(page)
+
+
+def test_the_starving_spheroid_is_built_from_an_empty_dish(page, own_scenario, cli):
+    press(page, "Scenarios")
+    page.get_by_text("Empty dish").click()
+    expect(page.locator(".first-steps")).to_be_visible()
+    build_the_spheroid(page)
+    page.reload()  # While it is unfinished.
+    expect(row(page, "substances.oxygen.diffusivity_um2_per_s").locator(".fault")).to_contain_text("is required")
+    expect(page.locator(".sentences")).to_contain_text("cancer cells turn dead at 1 a day where oxygen < hypoxia.")
+    type_in(page, "substances.oxygen.diffusivity_um2_per_s", "1800")
+    wait_for_day(page, DAYS)
+    expect(page.locator(".diagram")).to_contain_text("takes up")
+    press(page, "TOML")
+    expect(page.locator(".toml")).to_contain_text("uptake_per_day = {cancer = 14400}")
+
+    built = download(page, "Scenario")
+    assert built.read_text() == page.locator(".toml").text_content() and len(built.read_text().splitlines()) < 60
+    for title, code in re.findall(r'(?s)title="(\S+)"\n(.*?)```', (ROOT / "docs/toml-models.md").read_text("utf-8")):
+        Path(title).write_text(code)
+    assert stromata.load_scenario(built) == stromata.load_scenario("spheroid.toml", SMALLER)
+    assert cli("run", built, "--out", "again", "--no-render")[0] == 0
+    assert download(page, "Metrics").read_bytes() == Path("again/metrics.csv").read_bytes()
+    assert stromata.open_run("again").metrics["dead"][-1] > 0
+    saving_asks_before_it_overwrites(page, own_scenario.with_name("my-model.toml"), built.read_text())
+
+
+def build_the_spheroid(page):
+    """Only by clicks and keys. After each addition, the keyboard is at the first key to fill in."""
+    keyboard = page.keyboard
+    add(page, "Cell type", "tumour", then="cells.tumour.colour")
+    add(page, "Rule", "clear", "remove", then="rules.clear.rate_per_day")
+    keyboard.type("0.5")  # The rule is for the only type that there is, and is put right below.
+    add(page, "Cell type", "dead", then="cells.dead.colour")
+    control(page, "cells.dead.living").click()
+    for name in ("tumour", "dead"):
+        choose(page, "rules.clear.cells", name)
+        keyboard.press("Escape")
+    control(page, "rules.clear.collapse").click()
+    add(page, "Substance", "oxygen", then="substances.oxygen.diffusivity_um2_per_s")
+    type_in(page, "substances.oxygen.boundary", "38")
+    type_in(page, "substances.oxygen.unit", "mmHg")
+    control(page, "substances.oxygen.steady").click()
+    choose(page, "substances.oxygen.uptake_per_day", "tumour")
+    expect(control(page, "substances.oxygen.uptake_per_day.tumour")).to_be_focused()
+    keyboard.type("14400")
+    add(page, "Constant", "hypoxia", then="constants.hypoxia")
+    keyboard.type(str(SMALLER["constants.hypoxia"]))
+
+    add(page, "Rule", "grow", "divide", then="rules.grow.cells")
+    choose(page, "rules.grow.cells", "tumour")
+    keyboard.press("Escape")
+    type_in(page, "rules.grow.rate_per_day", "0.7 * hill(oxygen, 3 * hypoxia, 4)")
+    type_in(page, "rules.grow.push_um", "60")
+    add(page, "Rule", "starve", "convert", then="rules.starve.cells")
+    choose(page, "rules.starve.cells", "tumour")
+    keyboard.press("Escape")
+    choose(page, "rules.starve.to", "dead")
+    control(page, "rules.starve.rate_per_day").click()
+    keyboard.type("1 * (ox")
+    expect(row(page, "rules.starve.rate_per_day").locator(".fault")).to_contain_text("never closed")
+    expect(page.get_by_role("option").first).to_contain_text("oxygen")
+    keyboard.press("Enter")
+    keyboard.type(" < hypoxia)")
+    add(page, "Metric", "radii", "radii", then="metrics.radii.quiescent")
+
+    page.locator(".section", has_text="[run]").get_by_text("Advanced").click()
+    page.get_by_text("[geometry]").click()
+    typed = {"run.days": DAYS, "run.steps_per_day": 8, "run.stop_when": "tumour == 0"}
+    for key, value in (typed | {"geometry.size_mm": SMALLER["geometry.size_mm"]}).items():
+        type_in(page, key, str(value))
+    press(page, "Change cells.tumour")
+    page.get_by_role("menuitem", name="Rename").click()
+    expect(control(page, "Name")).to_be_focused()
+    keyboard.type("cancer\n")
+    expect(control(page, "Change cells.cancer")).to_be_focused()
+    for keys, name in (("Control+z", "tumour"), ("Control+Shift+z", "cancer")):
+        keyboard.press(keys)
+        expect(control(page, "run.stop_when")).to_have_value(f"{name} == 0")
+
+
+def saving_asks_before_it_overwrites(page, path, contents):
+    path.write_text("older")
+    press(page, "Save")
+    expect(control(page, "File name")).to_be_focused()
+    page.keyboard.press("Enter")
+    expect(page.locator(".question")).to_contain_text("exists already")
+    assert path.read_text() == "older"
+    press(page, "Replace")
+    expect(page.locator(".question")).to_be_hidden()
+    assert path.read_text() == contents
+
+
+def add(page, kind, name, use=None, *, then):
+    press(page, "Add")
+    page.get_by_role("menuitem", name=kind, exact=True).click()
+    if use:
+        page.get_by_role("radio", name=use, exact=True).click()
+        expect(control(page, "Name")).to_have_value(use)
+    control(page, "Name").click()
+    page.keyboard.press("Control+a")
+    page.keyboard.type(f"{name}\n")
+    expect(control(page, then)).to_be_focused()
+
+
+def control(page, name):
+    return page.locator(f'[aria-label="{name}"]')
+
+
+def type_in(page, key, words):
+    control(page, key).click()
+    page.keyboard.press("Control+a")
+    page.keyboard.insert_text(words)
+    page.keyboard.press("Tab")
 
 
 def press(page, name):
@@ -75,9 +206,13 @@ def a_plugin_gets_a_form_and_its_text_stays_text(page, studio):
     slider = dose.get_by_role("slider")
     assert [float(slider.get_attribute(f"aria-value{end}")) for end in ("min", "now", "max")] == [0, 2, 10]
     assert page.locator(".description").inner_text() == studio.markup
+    press(page, "Diagram")
+    expect(page.locator(".sentences")).to_contain_text(studio.markup)
+    assert studio.markup in page.locator(".diagram").text_content()
+    press(page, "Diagram")
     assert row(page, "rules.mine.trouble").is_hidden()
     assert row(page, "rules.mine.picture").locator("input, textarea").count() == 0
-    assert page.evaluate("[document.body.scrollWidth, document.body.scrollHeight]") == [1366, 768]
+    assert page.evaluate("[document.body.scrollWidth, document.body.scrollHeight]") == [1280, 720]
 
 
 def step_play_scrub_colour_and_reset(page):
@@ -167,3 +302,18 @@ def a_scenario_from_the_gallery_waits_for_play_if_it_grows_large(page):
     page.get_by_text("[geometry]").click()
     row(page, "geometry.spacing_um").locator("input").fill("0.7")
     expect(page.locator(".warning")).to_contain_text("18.4 million sites")
+
+
+def an_emptied_box_takes_the_scenarios_value_and_a_heading_outlasts_its_component(page):
+    """The run is held, so none of this costs a run."""
+    press(page, "TOML")
+    toml, key = page.locator(".toml"), "rules.growth.rim_coefficient"
+    type_in(page, key, "0.3")  # The component's default.
+    expect(toml).to_contain_text("rim_coefficient = 0.3")
+    control(page, key).fill("")
+    expect(toml).not_to_contain_text("rim_coefficient")
+    expect(control(page, key)).to_have_attribute("placeholder", "0.1")
+    for table, use in {"ecm": "sine", "nutrient": "diffusion"}.items():
+        choose(page, f"{table}.use", use)
+        expect(toml).to_contain_text(f'[{table}]\nuse = "{use}"')
+        expect(page.locator(".section-head", has_text=f"[{table}]")).to_be_visible()

@@ -120,6 +120,7 @@ def test_bad_arguments_are_refused_before_it_serves(cli):
     pytest.importorskip("nicegui")
     with socket.create_server(("127.0.0.1", 0)) as taken:
         cases = {"leave out --port": ["--port", taken.getsockname()[1]], "1 to 65535": ["--port", 70000]}
+        cases["no such folder"] = ["--folder", "absent"]
         for cause, arguments in (cases | {"did you mean 'small-tumor'": ["smal-tumor"]}).items():
             status, output, error = cli("studio", *arguments, "--no-browser")
             assert (status, output) == (2, "") and cause in error

@@ -29,6 +29,12 @@ class Diffusion(NutrientModel):
     vessels_per_mm2: float = parameter(0.0, unit="1/mm²", minimum=0, maximum=1000, help=DENSITY_HELP)
     vessel_radius_um: float = vessel_radius()
 
+    def __str__(self) -> str:
+        boundary = "at the boundary and " if self.fed_by_boundary else ""
+        own = f"; it adds {self.vessels_per_mm2:g} vessels per mm², of radius {self.vessel_radius_um:g} µm"
+        fall = f"falls by a factor e over {self.penetration_um:g} µm of living tissue"
+        return f"{self.field_name} is 1 {boundary}in any vessels, and {fall}{own if self.vessels_per_mm2 else ''}"
+
     @property
     def provides(self) -> tuple[Field, ...]:
         return (VESSEL, CONTACT) if self.vessels_per_mm2 else (VESSEL,)

@@ -137,10 +137,10 @@ class Dialogs:
             }
 
 
-def _rank(entry: RegistryEntry) -> tuple[bool, bool, bool]:
+def _rank(entry: RegistryEntry) -> tuple[bool, ...]:
     """A user's own come first, and then those that suit any model, with the rules for cells at their head."""
-    keys = parameters_of(entry.cls)
-    return entry.plugin.bundled, not hasattr(entry.cls, "actions"), not ("cells" in keys and keys["cells"].required)
+    required = [name for name, key in parameters_of(entry.cls).items() if key.required]
+    return entry.plugin.bundled, not hasattr(entry.cls, "actions"), "cells" not in required, not required
 
 
 def _add_choices(components: dict[str, RegistryEntry], on_pick: Callable[[str], None]) -> None:

@@ -17,7 +17,7 @@ from stromata.studio.editing.outline import Outline
 from stromata.studio.editing.sentences import sentence
 
 # In pixels.
-ROW, GAP, LANE, WIDEST_BOX, LEFT, RIGHT, LETTER, NAME_LETTER = 17, 12, 8, 132, 54, 92, 5.8, 6
+ROW, GAP, LANE, WIDEST_BOX, LEFT, RIGHT, LETTER, NAME_LETTER = 17, 12, 8, 132, 58, 92, 5.8, 6
 INK, SOFT = "#1c2430", "#5d6877"
 HALO = {"stroke": "white", "stroke_width": "7", "stroke_linejoin": "round", "paint_order": "stroke"}
 FIELD_COLOURS = ("#1f5fa8", "#00796b", "#8e4a9e", "#a85b00", "#ad1457")
@@ -220,8 +220,8 @@ class _Drawing:
             self._line(f"M{x} {top}V{bottom}", self._colours[hub])
         for tie in ties:
             x, y, colour = lanes[tie.hub], self._rows[tie.node, tie], self._colours[tie.hub]
-            heads = {"": "", "feels": "m-6 -3l6 3l-6 3", "takes up": "m-6 -3l6 3l-6 3"}
-            self._line(f"M{x} {y}H-1" + heads.get(tie.verb, "m-40 -3l-6 3l6 3"), colour)
+            head = "m-6 -3l6 3l-6 3" if tie.verb in ("feels", "takes up") else f"M{x + 8} {y - 3}l-6 3l6 3"
+            self._line(f"M{x} {y}H-1{head if tie.verb else ''}", colour)
             self._add("circle", cx=x, cy=y, r=2, fill=colour)
             if tie.verb:
                 hint = f"{tie.node} {tie.verb} {tie.hub}"

@@ -4,6 +4,7 @@ import ast
 import functools
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
 
 import attrs
 
@@ -25,7 +26,7 @@ UNIT_IN_NAME = re.compile(r"_(um|mm|gy|days)2?(_per_\w+)?$|_per_(day|mm2|gy2?)$"
 
 
 def headline(cls: type) -> str:
-    return " ".join(own_docstring(cls).split("\n\n")[0].split()).replace("`", "")
+    return " ".join(own_docstring(cls).split("\n\n")[0].split())
 
 
 def has_own_words(part: Part) -> bool:
@@ -66,6 +67,7 @@ def _other_keys(part: Part) -> Iterator[str]:
         is_main = not (part.actions or parameter.advanced) and value not in (None, [], {}, "")
         if name not in spoken and (is_main or value != plain_value(parameter.default)):
             words, unit = box_text(value) or "none", re.sub("^1/", "per ", parameter.unit)
+            words = Path(words).name if parameter.kind is Path and value else words
             label = (name if unit else key).replace("_", " ")
             yield f"{opening}{label} = {words} {'' if label.endswith(('day', 'days')) else unit}".strip()
             opening = ""
