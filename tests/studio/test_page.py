@@ -1,4 +1,4 @@
-"""The page in real Chromium. It is two long visits, since a browser and a run each take seconds to start."""
+"""The page in real Chromium. It is one tab for two long visits, since a browser and a run each take seconds to start."""
 
 import re
 import shutil
@@ -20,32 +20,29 @@ SMALLER = {"run.days": DAYS, "geometry.size_mm": 0.5, "constants.hypoxia": 30}
 
 
 @pytest.fixture(scope="module")
-def chromium():
+def page(studio):
+    """It must show no error, and fetch from no other place."""
     if not (path := shutil.which("chromium") or shutil.which("chromium-browser")):
         pytest.skip("needs Chromium")
     with sync_api.sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=["--disable-quic"])
-
-
-@pytest.fixture
-def page(chromium, studio):
-    """It must show no error, and fetch from no other place."""
-    page, addresses, errors = chromium.new_page(viewport={"width": 1280, "height": 720}), [], []
-    page.set_default_timeout(180_000)
-    page.on("request", lambda request: addresses.append(request.url))
-    page.on("websocket", lambda socket: addresses.append(socket.url.replace("ws:", "http:")))
-    page.on("console", lambda message: message.type == "error" and errors.append(message.text))
-    page.on("pageerror", lambda error: errors.append(error))
-    page.on("dialog", lambda dialog: (errors.append(dialog.message), dialog.dismiss()))
-    page.goto(studio.address)
-    yield page
-    page.close()
+        flags = ["--disable-quic", "--disable-gpu", "--disable-software-rasterizer"]
+        browser = playwright.chromium.launch(executable_path=path, args=flags)
+        page = browser.new_page(viewport={"width": 1280, "height": 720}, reduced_motion="reduce")
+        addresses, errors = [], []
+        page.set_default_timeout(180_000)
+        page.on("request", lambda request: addresses.append(request.url))
+        page.on("websocket", lambda socket: addresses.append(socket.url.replace("ws:", "http:")))
+        page.on("console", lambda message: message.type == "error" and errors.append(message.text))
+        page.on("pageerror", lambda error: errors.append(error))
+        page.on("dialog", lambda dialog: (errors.append(dialog.message), dialog.dismiss()))
+        page.goto(studio.address)
+        wait_for_day(page, 0)
+        yield page
     assert len(addresses) > 10 and errors == []
     assert [address for address in addresses if not address.startswith((studio.address, "data:", "blob:"))] == []
 
 
 def test_a_visit(page, studio, own_scenario, cli):
-    wait_for_day(page, 0)
     a_plugin_gets_a_form_and_its_text_stays_text(page, studio)
     step_play_scrub_colour_and_reset(page)
     a_fault_stands_beside_its_key_until_it_is_mended(page)
@@ -84,24 +81,31 @@ def test_the_starving_spheroid_is_built_from_an_empty_dish(page, own_scenario, c
 def build_the_spheroid(page):
     """Only by clicks and keys. After each addition, the keyboard is at the first key to fill in."""
     keyboard = page.keyboard
+    page.get_by_text("[geometry]").click()
+    for key, value in {
+        "run.days": DAYS,
+        "run.steps_per_day": 8,
+        "geometry.size_mm": SMALLER["geometry.size_mm"],
+    }.items():
+        type_in(page, key, str(value))
     add(page, "Cell type", "tumour", then="cells.tumour.colour")
     add(page, "Rule", "clear", "remove", then="rules.clear.rate_per_day")
-    keyboard.type("0.5")  # The rule is for the only type that there is, and is put right below.
+    keyboard.insert_text("0.5")  # The rule is for the only type that there is, and is put right below.
     add(page, "Cell type", "dead", then="cells.dead.colour")
     control(page, "cells.dead.living").click()
     for name in ("tumour", "dead"):
         choose(page, "rules.clear.cells", name)
         keyboard.press("Escape")
     control(page, "rules.clear.collapse").click()
-    add(page, "Substance", "oxygen", then="substances.oxygen.diffusivity_um2_per_s")
+    add(page, "Substance", "oxygen", "reaction-diffusion", then="substances.oxygen.diffusivity_um2_per_s")
     type_in(page, "substances.oxygen.boundary", "38")
     type_in(page, "substances.oxygen.unit", "mmHg")
     control(page, "substances.oxygen.steady").click()
     choose(page, "substances.oxygen.uptake_per_day", "tumour")
     expect(control(page, "substances.oxygen.uptake_per_day.tumour")).to_be_focused()
-    keyboard.type("14400")
+    keyboard.insert_text("14400")
     add(page, "Constant", "hypoxia", then="constants.hypoxia")
-    keyboard.type(str(SMALLER["constants.hypoxia"]))
+    keyboard.insert_text(str(SMALLER["constants.hypoxia"]))
 
     add(page, "Rule", "grow", "divide", then="rules.grow.cells")
     choose(page, "rules.grow.cells", "tumour")
@@ -113,22 +117,20 @@ def build_the_spheroid(page):
     keyboard.press("Escape")
     choose(page, "rules.starve.to", "dead")
     control(page, "rules.starve.rate_per_day").click()
-    keyboard.type("1 * (ox")
+    keyboard.insert_text("1 * (ox")
     expect(row(page, "rules.starve.rate_per_day").locator(".fault")).to_contain_text("never closed")
     expect(page.get_by_role("option").first).to_contain_text("oxygen")
     keyboard.press("Enter")
-    keyboard.type(" < hypoxia)")
+    keyboard.insert_text(" < hypoxia)")
     add(page, "Metric", "radii", "radii", then="metrics.radii.quiescent")
 
-    page.locator(".section", has_text="[run]").get_by_text("Advanced").click()
-    page.get_by_text("[geometry]").click()
-    typed = {"run.days": DAYS, "run.steps_per_day": 8, "run.stop_when": "tumour == 0"}
-    for key, value in (typed | {"geometry.size_mm": SMALLER["geometry.size_mm"]}).items():
-        type_in(page, key, str(value))
+    page.locator(".section", has=row(page, "run.days")).locator(".advanced").click()
+    type_in(page, "run.stop_when", "tumour == 0")
     press(page, "Change cells.tumour")
     page.get_by_role("menuitem", name="Rename").click()
     expect(control(page, "Name")).to_be_focused()
-    keyboard.type("cancer\n")
+    keyboard.insert_text("cancer")
+    keyboard.press("Enter")
     expect(control(page, "Change cells.cancer")).to_be_focused()
     for keys, name in (("Control+z", "tumour"), ("Control+Shift+z", "cancer")):
         keyboard.press(keys)
@@ -148,14 +150,15 @@ def saving_asks_before_it_overwrites(page, path, contents):
 
 
 def add(page, kind, name, use=None, *, then):
-    press(page, "Add")
-    page.get_by_role("menuitem", name=kind, exact=True).click()
+    control(page, "Add").click()
+    page.locator("[role=menuitem]", has_text=kind).click()
     if use:
-        page.get_by_role("radio", name=use, exact=True).click()
-        expect(control(page, "Name")).to_have_value(use)
-    control(page, "Name").click()
-    page.keyboard.press("Control+a")
-    page.keyboard.type(f"{name}\n")
+        control(page, use).click()
+        expect(control(page, "Name")).to_have_value("" if kind == "Substance" else use)
+        page.keyboard.press("Tab")
+    expect(control(page, "Name")).to_be_focused()
+    page.keyboard.insert_text(name)
+    page.keyboard.press("Enter")
     expect(control(page, then)).to_be_focused()
 
 
@@ -167,7 +170,6 @@ def type_in(page, key, words):
     control(page, key).click()
     page.keyboard.press("Control+a")
     page.keyboard.insert_text(words)
-    page.keyboard.press("Tab")
 
 
 def press(page, name):
@@ -175,7 +177,7 @@ def press(page, name):
 
 
 def choose(page, name, option):
-    page.locator(".q-select", has=page.get_by_label(name, exact=True)).click()
+    page.locator(".q-select", has=control(page, name)).click()
     page.get_by_role("option", name=option, exact=True).click()
 
 
@@ -317,3 +319,4 @@ def an_emptied_box_takes_the_scenarios_value_and_a_heading_outlasts_its_componen
         choose(page, f"{table}.use", use)
         expect(toml).to_contain_text(f'[{table}]\nuse = "{use}"')
         expect(page.locator(".section-head", has_text=f"[{table}]")).to_be_visible()
+    press(page, "TOML")

@@ -22,7 +22,17 @@ from stromata.studio.pane import VIEWS, Pane
 from stromata.studio.results import Results
 from stromata.studio.saving import ask_to_save
 from stromata.studio.tab import EMPTY, OWN, Tab
-from stromata.studio.widgets import box, download_as, download_button, file_stem, focus, icon_button, menu_items, text
+from stromata.studio.widgets import (
+    Island,
+    box,
+    download_as,
+    download_button,
+    file_stem,
+    focus,
+    icon_button,
+    menu_items,
+    text,
+)
 from stromata.studio.worker import message_of
 from stromata.support.errors import InputError
 
@@ -38,6 +48,7 @@ class Page:
         self._edited, self._unkept = asyncio.Event(), asyncio.Queue[Tab]()
         self._tab: Tab | None = None
         self._running: Scenario | None = None
+        self._query: dict[str, str] = {}
 
     async def open(self, work: str, start: str, view: str) -> None:
         """The arguments are those of its address."""
@@ -49,7 +60,7 @@ class Page:
         self._gallery, self._question = Gallery(self._shelf, self._take), Question()
         with box("studio"):
             header = self._add_header()
-            with box("editor"):
+            with Island("editor").box:
                 self._add_tools()
                 self._notice, self._unkept_note = box("notice"), text("", "banner failure")
                 self._form_box = box("form")
@@ -157,7 +168,9 @@ class Page:
 
     def _show_address(self, tab: Tab) -> None:
         query = tab.address | ({"pane": self._pane.view} if self._pane.view else {})
-        self._client.run_javascript(f"history.replaceState(null, '', {json.dumps('?' + urlencode(query))})")
+        if query != self._query:
+            self._query = query
+            self._client.run_javascript(f"history.replaceState(null, '', {json.dumps('?' + urlencode(query))})")
 
     def _toggle(self, view: str) -> None:
         self._pane.view = "" if self._pane.view == view else view

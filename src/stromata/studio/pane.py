@@ -6,7 +6,7 @@ from stromata.studio.draft import Draft
 from stromata.studio.editing.diagram import diagram
 from stromata.studio.editing.sentences import sentence
 from stromata.studio.editing.writing import TEXTS
-from stromata.studio.widgets import box, download_as, file_stem, icon_button, text
+from stromata.studio.widgets import Island, box, download_as, file_stem, icon_button, text
 from stromata.studio.worker import message_of
 
 VIEWS = ("Diagram", "TOML")
@@ -23,7 +23,7 @@ class Pane:
     def __init__(self) -> None:
         self.view = ""
         self._draft: Draft | None = None
-        with box("pane") as self._box:
+        with Island("pane").box as self._box:
             self._failure = text("", "fault")
             with box("drawn").props("tabindex=0 role=region aria-label='The model'") as self._drawn:
                 self._diagram, self._sentences = ui.html(sanitize=False).classes("diagram"), box("sentences")

@@ -16,7 +16,7 @@ from stromata.studio.draft import Draft, values_in
 from stromata.studio.editing import tables
 from stromata.studio.editing.names import keys_that_use
 from stromata.studio.editing.sentences import has_own_words, headline, sentence
-from stromata.studio.widgets import box, choice, focus, menu, text
+from stromata.studio.widgets import Island, box, choice, focus, menu, text
 
 USUAL_RUN_KEYS = ("days", "seed", "steps_per_day")
 REMOVABLE = ("ecm", "fibres", "nutrient")
@@ -32,7 +32,8 @@ class Section:
         self._rows: Rows | None = None
         self._fold: ui.expansion | None = None
         group, _, label = table.partition(".")
-        with box("section") as self.element:
+        self.element = Island("section")
+        with self.element.box:
             self.expansion = ui.expansion(on_value_change=self._fill_once).props("dense duration=0")
             with self.expansion.add_slot("header"), box("section-head"):
                 self._swatch = box("swatch")

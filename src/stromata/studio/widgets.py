@@ -14,6 +14,15 @@ def box(classes: str) -> ui.element:
     return ui.element().classes(classes)
 
 
+class Island(ui.element, component="island.js"):
+    """The browser draws what is in its `box` again only when something in there changes."""
+
+    def __init__(self, classes: str) -> None:
+        super().__init__()
+        with self.classes("island"):
+            self.box = box(classes)
+
+
 def text(words: str, classes: str = "") -> ui.label:
     """It is never read as HTML."""
     return ui.label(words).classes(classes)
