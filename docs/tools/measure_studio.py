@@ -1,11 +1,13 @@
 """Time the studio on small-tumor in headless Chromium. With --picture, take the screenshot of its page instead."""
 
 import io
+import os
 import re
 import shutil
 import statistics
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import psutil
@@ -58,7 +60,13 @@ def take_picture(page: Page) -> None:
 
 if __name__ == "__main__":
     command = [sys.executable, "-m", "stromata", "studio", "small-tumor", "--no-browser"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server, sync_playwright() as playwright:
+    with (
+        tempfile.TemporaryDirectory() as kept,  # Else it would go on from the user's own work, and add to it.
+        subprocess.Popen(
+            command, stdout=subprocess.PIPE, text=True, env=os.environ | {"XDG_STATE_HOME": kept}
+        ) as server,
+        sync_playwright() as playwright,
+    ):
         try:
             assert server.stdout
             browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=["--disable-quic"])

@@ -94,6 +94,15 @@ def test_a_formula_is_renamed_by_its_tokens():
     assert renamed == "sin(x) + sin2 + my_sin + 2.e5 * y + sin (1) + (x"
 
 
+def test_an_unfinished_table_keeps_its_names():
+    draft = Draft.of(dish(MODEL))
+    draft.set("rules.evolve", "factors", {"e5": ""})
+    draft.set("cells.a", "colour", "no colour")
+    tables.rename_entry(draft, "rules.evolve", "factors", "e5", "vigour")
+    tables.rename(draft, "cells.a", "alive")
+    assert draft.values("run")["stop_when"] == "alive == 0 or mean_vigour > 1e5 * exp(k)"
+
+
 def test_a_type_that_was_invasive_by_its_name_stays_so():
     draft = bundled("fibre-invasion")
     tables.rename(draft, "cells.invasive", "roaming")

@@ -81,7 +81,7 @@ def test_the_starving_spheroid_is_built_from_an_empty_dish(page, own_scenario, c
 def build_the_spheroid(page):
     """Only by clicks and keys. After each addition, the keyboard is at the first key to fill in."""
     keyboard = page.keyboard
-    page.get_by_text("[geometry]").click()
+    page.locator(".section-head", has_text="[geometry]").click()
     for key, value in {
         "run.days": DAYS,
         "run.steps_per_day": 8,
@@ -301,7 +301,7 @@ def a_scenario_from_the_gallery_waits_for_play_if_it_grows_large(page):
     press(page, "Scenarios")
     page.locator(".card", has=page.get_by_text("small-tumor", exact=True)).click()
     expect(page.locator(".present .name")).to_have_text("small-tumor")
-    page.get_by_text("[geometry]").click()
+    page.locator(".section-head", has_text="[geometry]").click()
     row(page, "geometry.spacing_um").locator("input").fill("0.7")
     expect(page.locator(".warning")).to_contain_text("18.4 million sites")
 

@@ -34,10 +34,8 @@ class Question(ui.dialog):
             yield
             fault = text("", "fault").props("role=alert")
             with box("buttons"):
-                leave = ui.button("Cancel" if act else "Close", on_click=self.close).props(
-                    "flat no-caps data-autofocus"
-                )
-                leave.props["aria-label"] = leave.text
+                leave = ui.button("Cancel" if act else "Close", on_click=self.close)
+                leave.props("flat no-caps data-autofocus").props["aria-label"] = leave.text
                 if act:
                     ui.button(verb, on_click=submit).props("unelevated no-caps")
         self.open()

@@ -117,6 +117,7 @@ class Dialogs:
 
         with self._question.asking(f"Rename {old}" if old else f"Add to {own_name}", "Rename" if old else "Add", act):
             name = answer_box("Name", old)
+            text(f"It changes wherever it is used. {CHANCE_AND_NAMES['rules']}" if old else "", "help")
 
     def slider(self, constant: str) -> None:
         parameters, now = parameters_of(Slider), self._draft.values("sliders").get(constant, {})
@@ -147,7 +148,8 @@ def _add_choices(components: dict[str, RegistryEntry], on_pick: Callable[[str], 
     with box("choices").props("role=radiogroup aria-label=Component"):
         for place, (use, entry) in enumerate(components.items()):
             with ui.element("label"):
-                radio = ui.element("input").props("type=radio name=component" + ("" if place else " checked autofocus"))
+                radio = ui.element("input").props("type=radio name=component")
+                radio.props("" if place else "checked data-autofocus tabindex=0")
                 radio.on("change", partial(on_pick, use), []).props["aria-label"] = use
                 text(use, "name")
                 text(headline(entry.cls) + ("" if entry.plugin.bundled else f" From {entry.plugin.name}."), "help")

@@ -163,7 +163,7 @@ class _Drawing:
         drawn = {arrow.table for arrow in arrows}
         others = [part.table for part in _rules(outline) if not (part.actions or part.table in drawn)]
         self._nodes = [*types, *hubs, *(table for table in others if table.startswith("rules."))]
-        self._width = min(max(len(node) for node in self._nodes) * NAME_LETTER + 34, WIDEST_BOX)
+        self._width = min(max(len(node) for node in self._nodes) * NAME_LETTER + 38, WIDEST_BOX)
         self._rows: dict[tuple[str, tuple[str, ...]], float] = {}
         self._height = 2.0
         ties = list(dict.fromkeys([*(Tie(hub, hub, "") for hub in hubs), *ties]))

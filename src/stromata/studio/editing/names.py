@@ -85,6 +85,8 @@ def check_name(name: str, outline: Outline, *, of_constant: bool = False) -> Non
     """It can stand in a formula."""
     if of_constant and (fault := constant_fault(name, set())):
         raise InputError(f"'{name}' {fault}.")
-    if not of_constant and (keyword.iskeyword(name) or not re.fullmatch(r"[a-z][a-z0-9_]*", name)):
-        raise InputError("Use lower-case letters, digits and _, as in t_cell, and no word of Python's, such as in.")
+    if not (of_constant or re.fullmatch(r"[a-z][a-z0-9_]*", name)):
+        raise InputError("Use lower-case letters, digits and _, as in t_cell.")
+    if keyword.iskeyword(name):
+        raise InputError(f"'{name}' cannot stand in a formula.")
     check_label(name, {*outline.names, *RESERVED, *RESERVED_NAMES, PI.name, *(field.name for field in LINEAGE)})

@@ -87,6 +87,8 @@ class Outline:
             for given in (parameter.default, values.get(name)):
                 with suppress(ValueError):
                     value = parameter.read(given, self.constants)
+            if container is dict and isinstance(entries := values.get(name), dict) and not value:
+                value = dict.fromkeys(entries, 1)  # Its entries may be names, as traits are.
             object.__setattr__(component, name, value)
         return component
 
