@@ -1,4 +1,4 @@
-"""The page in real Chromium. It is one tab for two long visits, since a browser and a run each take seconds to start."""
+"""The page in real Chromium. Two long visits share a tab, since a browser and a run each take seconds to start."""
 
 import re
 import shutil
