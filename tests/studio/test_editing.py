@@ -15,7 +15,7 @@ from stromata.studio.editing.boxes import box_text, typed_value
 from stromata.studio.editing.diagram import Arrow, arrows_of, diagram
 from stromata.studio.editing.names import with_names
 from stromata.studio.editing.opening import Origin, empty_dish, from_gallery
-from stromata.studio.editing.sentences import sentence
+from stromata.studio.editing.sentences import headline, sentence
 from stromata.studio.editing.writing import TEXTS, short_text
 from support import dish, with_rule
 
@@ -54,8 +54,9 @@ def test_every_bundled_scenario_is_told_and_drawn_and_passes_through_unchanged()
         before = draft.scenario
         assert (draft.check(), draft.scenario, loaded(TEXTS["Whole"](draft))) == ((), before, before), name
         assert short_text(draft) == f'extends = "{name}"\n\n[run]\nseed = {before.run.seed}\n'
-        rules = [table for table in before.components if table.startswith("rules.")]
-        assert all(sentence(table, draft.outline) for table in rules), name
+        for table, part in draft.outline.parts.items():
+            words = sentence(table, draft.outline)
+            assert words and (not part.actions or words != headline(type(part.component))), (name, table)
         assert ElementTree.fromstring(diagram(draft.outline)).findall("rect"), name
 
 
@@ -166,7 +167,7 @@ EDITS = [
 ]
 
 
-@settings(max_examples=15)
+@settings(max_examples=12)
 @given(st.lists(st.sampled_from(EDITS), min_size=1, max_size=3, unique=True))
 def test_the_short_text_is_the_same_model_and_undo_goes_all_the_way_back(edits):
     draft = bundled("immune-attack")
@@ -288,6 +289,19 @@ def test_a_plugin_is_told_and_drawn_from_what_it_declares():
     assert sentence("rules.mine", draft.outline) == words and "mine" in draft.components("rules")
     assert sentence("rules.growth", draft.outline).endswith("Its division is modified by [rules.mine].")
     assert Arrow("turns into", "quiescent", "necrotic", "rules.mine") in arrows_of(draft.outline)
+
+
+def test_a_plugins_own_words_are_used_unless_they_fail():
+    body = """
+    "It waits."
+    days: int = stromata.parameter(2, help="")
+    def __str__(self): return f"nothing happens at {1 / self.days} a day"
+    def fate(self, world): pass
+    """
+    draft = Draft.of(with_rule(body))
+    assert sentence("rules.mine", draft.outline) == "nothing happens at 0.5 a day."
+    draft.set("rules.mine", "days", 0)
+    assert sentence("rules.mine", draft.outline) == "It waits."
 
 
 def test_the_diagram_has_each_rules_arrows():

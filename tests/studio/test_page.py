@@ -57,9 +57,11 @@ def test_the_starving_spheroid_is_built_from_an_empty_dish(page, own_scenario, c
     press(page, "Scenarios")
     page.get_by_text("Empty dish").click()
     expect(page.locator(".first-steps")).to_be_visible()
+    press(page, "Diagram")  # Shut, there is less to draw.
     build_the_spheroid(page)
     page.reload()  # While it is unfinished.
     expect(row(page, "substances.oxygen.diffusivity_um2_per_s").locator(".fault")).to_contain_text("is required")
+    press(page, "Diagram")
     expect(page.locator(".sentences")).to_contain_text("cancer cells turn dead at 1 a day where oxygen < hypoxia.")
     type_in(page, "substances.oxygen.diffusivity_um2_per_s", "1800")
     wait_for_day(page, DAYS)
@@ -89,13 +91,15 @@ def build_the_spheroid(page):
     }.items():
         type_in(page, key, str(value))
     add(page, "Cell type", "tumour", then="cells.tumour.colour")
-    add(page, "Rule", "clear", "remove", then="rules.clear.rate_per_day")
-    keyboard.insert_text("0.5")  # The rule is for the only type that there is, and is put right below.
+    add(page, "Rule", "grow", "divide", then="rules.grow.rate_per_day")  # It is for the only type that there is.
+    keyboard.insert_text("0.7 * hill(oxygen, 3 * hypoxia, 4)")
+    type_in(page, "rules.grow.push_um", "60")
     add(page, "Cell type", "dead", then="cells.dead.colour")
     control(page, "cells.dead.living").click()
-    for name in ("tumour", "dead"):
-        choose(page, "rules.clear.cells", name)
-        keyboard.press("Escape")
+    add(page, "Rule", "clear", "remove", then="rules.clear.cells")
+    choose(page, "rules.clear.cells", "dead")
+    keyboard.press("Escape")
+    type_in(page, "rules.clear.rate_per_day", "0.5")
     control(page, "rules.clear.collapse").click()
     add(page, "Substance", "oxygen", "reaction-diffusion", then="substances.oxygen.diffusivity_um2_per_s")
     type_in(page, "substances.oxygen.boundary", "38")
@@ -107,11 +111,6 @@ def build_the_spheroid(page):
     add(page, "Constant", "hypoxia", then="constants.hypoxia")
     keyboard.insert_text(str(SMALLER["constants.hypoxia"]))
 
-    add(page, "Rule", "grow", "divide", then="rules.grow.cells")
-    choose(page, "rules.grow.cells", "tumour")
-    keyboard.press("Escape")
-    type_in(page, "rules.grow.rate_per_day", "0.7 * hill(oxygen, 3 * hypoxia, 4)")
-    type_in(page, "rules.grow.push_um", "60")
     add(page, "Rule", "starve", "convert", then="rules.starve.cells")
     choose(page, "rules.starve.cells", "tumour")
     keyboard.press("Escape")

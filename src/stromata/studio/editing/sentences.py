@@ -39,6 +39,13 @@ def sentence(table: str, outline: Outline) -> str:
     if table not in outline.whole:
         return ""
     part = outline.parts[table]
+    try:
+        return _sentence(part, outline)
+    except Exception:  # A plugin's own words may fail in any way, and its model still runs.
+        return headline(type(part.component)) or f"It runs '{part.use}'."
+
+
+def _sentence(part: Part, outline: Outline) -> str:
     cls = type(part.component)
     if "__str__" in vars(cls):
         said = [str(part.component)]
