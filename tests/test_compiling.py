@@ -4,11 +4,13 @@ import sys
 from pathlib import Path
 
 import numba
+import numpy as np
 import pytest
 from numba.core import ccallback
 
 import stromata
-from stromata.support import code_cache
+from stromata.support import code_cache, private_parts, shortcuts
+from stromata.support.compiling import compiled_callee, compiled_in_place
 
 CALLER = "import stromata\nfrom pack.callee import value\n@stromata.compiled\ndef twice(): return 2 * value()\n"
 CALLEE = "import stromata\nfrom pack import numbers\n@stromata.compiled\ndef value(): return numbers.VALUE\n"
@@ -116,7 +118,7 @@ def add(first, second):
 def test_without_a_private_part_of_numba_it_compiles_and_warns_once(part, monkeypatch, caplog):
     numba.njit(add)(1, 2)  # numba has then imported what it needs itself.
     monkeypatch.setattr(numba.config, "CACHE_DIR", "cache")
-    monkeypatch.setattr(code_cache, "_causes", [])
+    monkeypatch.setattr(private_parts, "_losses", set())
     monkeypatch.setattr(code_cache, "_cache_class", code_cache._cache_class.__wrapped__)
     monkeypatch.delattr(f"numba.core.{part}")
     assert [stromata.compiled(add)(1, 2) for _ in range(2)] == [3, 3]
@@ -125,8 +127,67 @@ def test_without_a_private_part_of_numba_it_compiles_and_warns_once(part, monkey
 
 def test_a_callback_is_compiled_though_numbas_class_has_changed(monkeypatch, caplog):
     known = ccallback.CFunc
-    monkeypatch.setattr(code_cache, "_causes", [])
+    monkeypatch.setattr(private_parts, "_losses", set())
     monkeypatch.setattr(ccallback, "CFunc", lambda function, signature, **named: known(function, signature, **named))
     callback = code_cache.cached_callback(add, numba.int64(numba.int64, numba.int64), {"_nrt": False})
     assert callback.ctypes(1, 2) == 3
     assert "compiles afresh" in caplog.text
+
+
+OWN = """
+@compiled_in_place
+def checked(number):
+    if number < 0:
+        raise ValueError("below zero")
+    return max(number, 1)
+@compiled_callee
+def announced(number):
+    print("got", number)
+@stromata.compiled
+def factorial(number):
+    return number * factorial(number - 1) if checked(number) > 1 else 1
+@stromata.compiled
+def zeros(number):
+    return np.zeros(checked(number) + checked(1))
+"""
+
+
+@pytest.fixture
+def own(monkeypatch):
+    """Functions that pass for stromata's own, and are kept off the disk."""
+    monkeypatch.setattr("stromata.support.compiling.keep_on_disk", lambda *_, **__: None)
+
+    def define():
+        names = {"compiled_in_place": compiled_in_place, "compiled_callee": compiled_callee}
+        exec(OWN, names := names | {"__name__": "stromata", "stromata": stromata, "np": np})
+        return names
+
+    return define
+
+
+def test_a_callee_gets_machine_code_only_when_python_calls_it(own, capsys):
+    checked, announced, factorial, zeros = map(own().get, ["checked", "announced", "factorial", "zeros"])
+    assert (zeros(2).tolist(), factorial(4), checked.signatures) == ([0, 0, 0], 24, [])
+    with pytest.raises(ValueError, match="below zero"):
+        zeros(-1)
+    assert checked(0) == 1
+
+    @numba.njit
+    def of_a_user(number):
+        announced(number)
+        return len(zeros(number)) + factorial(number)
+
+    assert (of_a_user(3), capsys.readouterr().out) == (10, "got 3\n")
+
+
+@pytest.mark.parametrize("part", ["codegen.JITCodeLibrary", "cpu.CPUContext"])
+def test_without_the_shortcuts_it_compiles_and_warns_once(part, own, monkeypatch, caplog):
+    numba.njit(add)(1, 2)
+    monkeypatch.setattr(private_parts, "_losses", set())
+    monkeypatch.setattr(shortcuts, "_pipelines", shortcuts._pipelines.__wrapped__)
+    with monkeypatch.context() as patch:
+        patch.setattr(f"numba.core.{part}", object)
+        functions = own()
+    assert functions["factorial"](3) == 6
+    assert functions["checked"].signatures
+    assert caplog.text.count("compiling takes longer") == 1

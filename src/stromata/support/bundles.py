@@ -3,13 +3,14 @@
 numba passes a tuple of arrays by value, at seven words each. In a loop of small functions that is most of the work.
 """
 
+import functools
 import hashlib
 from typing import Any, NoReturn
 
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.core import types
+from numba.core import cgutils, types
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import NativeValue, infer_getattr, intrinsic, lower_getattr_generic, models, register_model, unbox
 
@@ -111,13 +112,22 @@ def _member(context: Any, builder: Any, kind: Any, table: Any, name: str) -> Any
 
     if isinstance(member, types.Record):
         return builder.inttoptr(word(0), context.get_value_type(member))
-    array, item = context.make_array(member)(context, builder), context.get_data_type(member.dtype)
+    item, layout = context.get_data_type(member.dtype), context.data_model_manager[member]
     shape, strides = [word(1 + axis) for axis in range(member.ndim)], [WORD(context.get_abi_sizeof(item))]
     for length in shape[:0:-1]:
         strides.insert(0, builder.mul(strides[0], length))
-    data = builder.inttoptr(word(0), item.as_pointer())
-    context.populate_array(array, data=data, shape=shape, strides=strides, itemsize=strides[-1], meminfo=None)
-    return array._getvalue()
+    parts = {
+        "nitems": functools.reduce(functools.partial(builder.mul, flags=["nsw"]), shape),
+        "itemsize": strides[-1],
+        "data": builder.inttoptr(word(0), item.as_pointer()),
+        "shape": cgutils.pack_array(builder, shape),
+        "strides": cgutils.pack_array(builder, strides),
+    }
+    # numba's `populate_array` writes three times the instructions, and the loops name members a thousand times.
+    array = layout.get_value_type()(None)
+    for part, value in parts.items():
+        array = layout.set(builder, array, value, part)
+    return array
 
 
 @intrinsic  # type: ignore[untyped-decorator]

@@ -1,30 +1,18 @@
 """Keep compiled code on disk. This leans on private parts of numba, and does without a cache if they have changed."""
 
 import functools
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numba
 
 from stromata.support.ingredients import Overload, is_fixed, stamp_of
-from stromata.support.progress import log
+from stromata.support.private_parts import private_parts, require
+from stromata.support.shortcuts import take_shortcuts
 
-_causes: list[Exception] = []
-
-
-@contextmanager
-def _private_parts() -> Iterator[None]:
-    try:
-        yield
-    except (ImportError, AttributeError, TypeError) as error:
-        if not _causes:
-            log.warning(
-                f"numba {numba.__version__} lacks a part that the cache of compiled code needs ({error}), so each start"
-                " compiles afresh. Results are the same. Upgrade stromata, or install an older numba"
-            )
-        _causes.append(error)
+LOSS = "each start compiles afresh"
 
 
 def keep_on_disk(compiler: Any, function: Callable[..., Any], *, needs_all_of_numba: bool) -> None:
@@ -33,18 +21,18 @@ def keep_on_disk(compiler: Any, function: Callable[..., Any], *, needs_all_of_nu
     Before it loads cached code, numba imports all that it could compile, SciPy's linear algebra too. That takes a
     third of a short run, and plain loops need none of it.
     """
-    with _private_parts(), suppress(RuntimeError, OSError):  # No writable folder: compile in each process.
-        if not hasattr(compiler, "_cache"):
-            raise AttributeError(f"{type(compiler).__name__} has no _cache")
+    with private_parts(LOSS), suppress(RuntimeError, OSError):  # No writable folder: compile in each process.
+        require(compiler, "_cache")
         compiler._cache = _cache_class()(function, needs_all_of_numba)
 
 
 def cached_callback(function: Callable[..., Any], signature: Any, options: dict[str, Any]) -> Any:
     """As `numba.cfunc`, which compiles before it can be given a cache."""
-    with _private_parts():
+    with private_parts(LOSS):
         from numba.core.ccallback import CFunc
 
         callback = CFunc(function, (signature.args, signature.return_type), {}, dict(options))
+        take_shortcuts(callback)
         keep_on_disk(callback, function, needs_all_of_numba=False)
         callback.compile()
         return callback
@@ -54,8 +42,9 @@ def cached_callback(function: Callable[..., Any], signature: Any, options: dict[
 def _overloads() -> list[Overload]:
     from numba.core.typing.templates import _OverloadAttributeTemplate, _OverloadFunctionTemplate, builtin_registry
 
-    functions = [each for each in builtin_registry.functions if issubclass(each, _OverloadFunctionTemplate)]
-    attributes = [each for each in builtin_registry.attributes if issubclass(each, _OverloadAttributeTemplate)]
+    # `issubclass` of an abstract class asks all of its thousand subclasses.
+    functions = [each for each in builtin_registry.functions if _OverloadFunctionTemplate in each.__mro__]
+    attributes = [each for each in builtin_registry.attributes if _OverloadAttributeTemplate in each.__mro__]
     return [(each.key, each._overload_func) for each in functions] + [
         (each._attr, each._overload_func) for each in attributes
     ]
@@ -76,18 +65,17 @@ def _cache_class() -> Any:
         @functools.cached_property
         def _stamp(self) -> str:
             """Made on first use, when the function's module has all of its names."""
-            with _private_parts(), suppress(OSError, ValueError):  # A callee has no file, or is not yet defined.
+            with private_parts(LOSS), suppress(OSError, ValueError):  # A callee has no file, or is not yet defined.
                 # A plugin that overloads an operator must not make plain loops compile again.
                 overloads = [each for each in _overloads() if self._needs_all_of_numba or not is_fixed(each[0])]
                 stamp = stamp_of(self._function, overloads)
-                if not hasattr(self, "_cache_file"):
-                    raise AttributeError("FunctionCache has no _cache_file")
+                require(self, "_cache_file")
                 self._cache_file = IndexDataCacheFile(self.cache_path, f"{self._impl.filename_base}.{stamp}", stamp)
                 return stamp
             return ""
 
         def load_overload(self, signature: Any, context: Any) -> Any:
-            with _private_parts():
+            with private_parts(LOSS):
                 if self._needs_all_of_numba:
                     context.refresh()
                 else:
@@ -101,7 +89,7 @@ def _cache_class() -> Any:
             return None
 
         def save_overload(self, signature: Any, result: Any) -> None:
-            with _private_parts(), suppress(OSError):  # A full disk costs only the next start's time.
+            with private_parts(LOSS), suppress(OSError):  # A full disk costs only the next start's time.
                 if self._stamp:
                     self._remove_outdated()
                     super().save_overload(signature, result)

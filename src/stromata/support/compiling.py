@@ -12,6 +12,7 @@ from numba.core import cgutils, event
 from numba.extending import intrinsic
 
 from stromata.support.code_cache import cached_callback, keep_on_disk
+from stromata.support.shortcuts import give_callers_a_twin, take_shortcuts
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 # Starts the module name of a plugin file. numba finds cached code by importing its module, which these do not have.
@@ -62,15 +63,16 @@ def compiled_callee(function: Function) -> Function:
     return _compiled(function, _nrt=False, forceinline=False)
 
 
-def _compiled(function: Function, **options: bool) -> Function:
-    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
-    if options and (template_for := getattr(dispatcher, "get_call_template", None)):
-        # Else it is compiled again for each constant integer that a caller gives it.
-        dispatcher.get_call_template = lambda kinds, named: template_for(
-            tuple(map(numba.types.unliteral, kinds)), named
-        )
+def _compiled(function: Function, **choices: bool) -> Function:
+    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **choices}
+    dispatcher = numba.njit(**options)(function)
+    is_own = function.__module__.partition(".")[0] in OWN_PACKAGES
+    if is_own:
+        take_shortcuts(dispatcher)
+        if function.__name__ not in function.__code__.co_names:  # numba would not see that a twin calls itself.
+            give_callers_a_twin(dispatcher, options)
     if not function.__module__.startswith(LOCAL_MODULE):
-        keep_on_disk(dispatcher, function, needs_all_of_numba=function.__module__.partition(".")[0] not in OWN_PACKAGES)
+        keep_on_disk(dispatcher, function, needs_all_of_numba=not is_own)
     return cast(Function, dispatcher)
 
 

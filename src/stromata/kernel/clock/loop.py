@@ -200,7 +200,7 @@ def settle_waits(tissue: Tissue) -> None:
 def take_in(tissue: Tissue, sites: Array) -> None:
     """Catch up with what Python has changed at these sites."""
     for site in sites:
-        place, listed = tissue.places[site], signed(EMPTY)
+        place, listed = tissue.places[site], EMPTY
         for code in range(len(tissue.lanes)):
             if 0 <= place - tissue.lanes[code].first < tissue.lanes[code].count and tissue.members[place] == site:
                 listed = code
