@@ -4,7 +4,7 @@ import os
 import sys
 import threading
 
-from stromata.studies.workers.process import WorkerProcess
+from stromata.support.worker_process import WorkerProcess
 
 
 class SharedWorker(WorkerProcess):

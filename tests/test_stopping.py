@@ -7,9 +7,9 @@ from pathlib import Path
 
 import pytest
 
-from stromata.studies.workers.process import WorkerProcess
 from stromata.support.files import atomic, locked
 from stromata.support.text import quoted
+from stromata.support.worker_process import WorkerProcess
 
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="Windows ends a process without a signal")
 

@@ -1,5 +1,6 @@
 """Pictures and movies of a run."""
 
+import importlib
 import io
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -18,6 +19,9 @@ from stromata.render.raster import rasteriser
 from stromata.render.scene import Scene
 from stromata.runs.clones import CLONE, history
 from stromata.runs.reading import Run, as_run, chosen_days
+from stromata.space.lattice import Lattice
+from stromata.space.shapes import cell_polygons
+from stromata.space.voronoi import index_sites
 from stromata.support.arrays import Array
 from stromata.support.errors import InputError
 from stromata.support.files import write_bytes
@@ -169,6 +173,17 @@ def default_look(run: Run) -> PictureOptions:
         log.warning("a cut-away needs OpenGL, so the picture is a slice")
         return PictureOptions(cut="slice")
     return PictureOptions()
+
+
+def getting_ready(dimensions: int) -> Iterator[None]:
+    """Import and compile what a first picture needs, a part at a time."""
+    yield
+    one_cell = Lattice(np.zeros((1, dimensions)), [True], np.outer([-1, 1], np.ones(dimensions)), 1.0)
+    cell_polygons(index_sites(one_cell.positions, one_cell.inside, one_cell.box, one_cell.spacing), np.arange(1))
+    yield
+    if not opengl.why_it_cannot_draw():
+        yield
+        importlib.import_module("pyvista.plotting")
 
 
 def final_picture(run: Run, path: Path) -> None:

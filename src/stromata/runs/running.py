@@ -10,6 +10,7 @@ from stromata.runs.days import saved_days
 from stromata.runs.folder import PICTURE, claimed, default_folder
 from stromata.runs.growing import start
 from stromata.runs.reading import Run
+from stromata.runs.rehearsal import rehearsed
 from stromata.runs.resuming import go_on
 from stromata.runs.simulation import ScenarioLike
 from stromata.scenario.loading import load_scenario
@@ -58,7 +59,8 @@ def run(
     scenario = load_scenario(scenario)
     chosen = default_folder(scenario.name) if out is None else nullcontext(Path(out))
     with thread_limit(threads), chosen as folder, claimed(folder, force=force), _resumable(folder):
-        start(scenario, folder)
+        with rehearsed(scenario, _getting_ready_to_draw(scenario) if render else ()):
+            start(scenario, folder)
         return _finish(folder, scenario, render, scenario._chosen_keys)
 
 
@@ -153,6 +155,12 @@ def _resumable(folder: Path) -> Iterator[None]:
         if not isinstance(error, InputError) and (days := saved_days(folder)):
             error.add_note(f"The days up to {days[-1]} are saved. To go on: stromata resume {quoted(folder)}")
         raise
+
+
+def _getting_ready_to_draw(scenario: Scenario) -> Iterator[None]:
+    from stromata.render.pictures import getting_ready
+
+    yield from getting_ready(model_of(scenario).geometry.dimensions)
 
 
 def _finish(folder: Path, scenario: Scenario, render: bool, chosen: Collection[str] = ()) -> Run:

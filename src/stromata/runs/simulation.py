@@ -57,7 +57,10 @@ class Simulation:
         warn_of_idle_settings(self.scenario)
         run = self.scenario.run
         lattice_seed = run.seed if run.lattice_seed is None else run.lattice_seed
-        self._assemble(build_lattice(model_of(self.scenario), lattice_seed or 0))
+        self._begin(build_lattice(model_of(self.scenario), lattice_seed or 0))
+
+    def _begin(self, lattice: Lattice) -> None:
+        self._assemble(lattice)
         self._engine.setup()
         self._measure_if_due()
 
@@ -168,6 +171,14 @@ def checkpoint(simulation: Simulation) -> Checkpoint:
     tables = {name: rows.read() for name, rows in state.tables.items()}
     ending = simulation.stop_reason, simulation.events, state.counted_from_day
     return Checkpoint(round(state.day), state.contents(), names, simulation._columns(), tables, *ending)
+
+
+def on_lattice(scenario: Scenario, lattice: Lattice) -> Simulation:
+    """Begin on this lattice, in place of the geometry's own."""
+    simulation = Simulation.__new__(Simulation)
+    simulation.scenario = scenario
+    simulation._begin(lattice)
+    return simulation
 
 
 def restore(scenario: Scenario, lattice: Lattice, saved: Checkpoint, already_set_up: frozenset[str]) -> Simulation:

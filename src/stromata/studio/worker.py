@@ -18,12 +18,12 @@ from stromata.scenario.loading import load_scenario
 from stromata.scenario.scenario import Scenario, model_of
 from stromata.scenario.toml_files import Toml
 from stromata.space.lattice import Lattice
-from stromata.studies.workers.process import WorkerProcess, notify_parent
 from stromata.studio.recording import Beginning, Change, Progress
 from stromata.support.arrays import Array
 from stromata.support.compiling import when_compiling
 from stromata.support.errors import StromataError, explain
 from stromata.support.progress import log
+from stromata.support.worker_process import WorkerProcess, notify_parent
 
 # In seconds: how long work that is no longer wanted may take to end, before its process is replaced.
 PATIENCE = 1.5

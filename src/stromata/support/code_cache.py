@@ -1,8 +1,9 @@
 """Keep compiled code on disk. This leans on private parts of numba, and does without a cache if they have changed."""
 
 import functools
-from collections.abc import Callable
-from contextlib import suppress
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,20 @@ from stromata.support.private_parts import private_parts, require
 from stromata.support.shortcuts import take_shortcuts
 
 LOSS = "each start compiles afresh"
+
+# Gives a function's code from the disk, or None.
+Load = Callable[[], Any]
+_sources: list[Callable[[str, Load], Any]] = []
+
+
+@contextmanager
+def instead_of_compiling(source: Callable[[str, Load], Any]) -> Iterator[None]:
+    """If one of stromata's functions is not on disk, ask `source(name, load)` for it. None means to compile it."""
+    _sources.append(source)
+    try:
+        yield
+    finally:
+        _sources.remove(source)
 
 
 def keep_on_disk(compiler: Any, function: Callable[..., Any], *, needs_all_of_numba: bool) -> None:
@@ -71,6 +86,8 @@ def _cache_class() -> Any:
                 stamp = stamp_of(self._function, overloads)
                 require(self, "_cache_file")
                 self._cache_file = IndexDataCacheFile(self.cache_path, f"{self._impl.filename_base}.{stamp}", stamp)
+                # numba numbers the files. Two processes that save at once could pair a signature with another's code.
+                self._cache_file._data_name = lambda _: f"{self._impl.filename_base}.{stamp}.{uuid.uuid4().hex[:8]}.nbc"
                 return stamp
             return ""
 
@@ -80,12 +97,21 @@ def _cache_class() -> Any:
                     context.refresh()
                 else:
                     rtsys.initialize(context)
-                load = self._load_overload
-                try:
-                    return load(signature, context) if self._stamp else None
-                except Exception:  # A file that was cut short can fail in any way that pickle can.
-                    with suppress(OSError):
-                        self.flush()
+                if not self._stamp:
+                    return None
+                load = functools.partial(self._intact, self._load_overload, signature, context)
+                found = load()
+                for source in () if found or self._needs_all_of_numba else _sources[:1]:
+                    found = source(f"{self._function.__module__}.{self._function.__qualname__}{signature}", load)
+                return found
+            return None
+
+        def _intact(self, load: Callable[..., Any], *arguments: Any) -> Any:
+            try:
+                return load(*arguments)
+            except Exception:  # A file that was cut short can fail in any way that pickle can.
+                with suppress(OSError):
+                    self.flush()
             return None
 
         def save_overload(self, signature: Any, result: Any) -> None:
@@ -97,8 +123,8 @@ def _cache_class() -> Any:
         def _remove_outdated(self) -> None:
             """Its files of any line number, Python version and stamp. Closures share a name, so theirs are kept."""
             name = self._impl.filename_base.rpartition("-")[0]
-            for path in () if self._function.__closure__ else Path(self.cache_path).glob(f"{name}-*.nb[ic]"):
+            for path in () if self._function.__closure__ else Path(self.cache_path).glob(f"{name}-*.nb[ic]*"):
                 if self._stamp not in path.name:
-                    path.unlink()
+                    path.unlink(missing_ok=True)
 
     return Cache

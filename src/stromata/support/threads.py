@@ -27,6 +27,10 @@ def thread_limit(threads: int | None) -> Iterator[None]:
         _limit.reset(token)
 
 
+def thread_count() -> int:
+    return min(_limit.get() or available_cores(), available_cores())
+
+
 def parallel_map(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
     """Return `[function(item) for item in items]`, computed on the run's threads.
 
@@ -48,7 +52,7 @@ def parallel_map(function: Callable[[Item], Result], items: Iterable[Item]) -> l
     [1, 2, 3]
     """
     items = list(items)
-    threads = min(_limit.get() or available_cores(), available_cores(), len(items))
+    threads = min(thread_count(), len(items))
     if threads <= 1:
         return [function(item) for item in items]
     pool = ThreadPoolExecutor(threads)

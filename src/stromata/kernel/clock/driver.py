@@ -31,6 +31,11 @@ STALE_BULK = 0.1
 LEAST_LANE_ROOM = 1024
 
 
+def compile_loop() -> None:
+    """It is the same for every model."""
+    loop.advance.compile((to.Tissue._numba_type_,))  # type: ignore[attr-defined]
+
+
 class Clock:
     """`listeners` are the reactions that must be told of the loop's events."""
 

@@ -10,9 +10,9 @@ from typing import Protocol
 from stromata.studies.workers.backlog import Backlog
 from stromata.studies.workers.cluster import cluster_pool
 from stromata.studies.workers.jobs import Job, Reply, Result, Warnings, reply_to
-from stromata.studies.workers.process import WorkerDied, WorkerProcess
 from stromata.support.errors import InputError
 from stromata.support.machine import available_cores, gigabytes, shared_memory_limit
+from stromata.support.worker_process import WorkerDied, WorkerProcess
 
 # A worker may be killed through no fault of its job, so the job gets another try.
 TRIES = 2

@@ -36,14 +36,15 @@ class WorkerDied(StromataError):
 
 
 class WorkerProcess:
-    """The parent's end."""
+    """The parent's end. Nothing that a `quiet` one prints is shown."""
 
-    def __init__(self, variables: Mapping[str, str] | None = None) -> None:
+    def __init__(self, variables: Mapping[str, str] | None = None, *, quiet: bool = False) -> None:
         paths = os.pathsep.join(os.path.abspath(entry) for entry in sys.path)  # noqa: PTH100
         environment = {**os.environ, **(variables or {}), "PYTHONPATH": paths}
         self._scratch = Path(tempfile.gettempdir(), f"stromata-{uuid.uuid4().hex[:12]}")
         command = [sys.executable, "-P", "-c", START, str(self._scratch)]
-        self._process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment)
+        pipe, errors = subprocess.PIPE, subprocess.DEVNULL if quiet else None
+        self._process = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=errors, env=environment)
 
     @property
     def is_alive(self) -> bool:
