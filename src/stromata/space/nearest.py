@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from stromata.support.arrays import Array
-from stromata.support.compiling import compiled
+from stromata.support.compiling import compiled, compiled_in_place
 from stromata.support.threads import parallel_map, spans
 
 LEAF_SITES = 16
@@ -71,7 +71,7 @@ def _bounding_boxes(points: Array, levels: int) -> Array:
     return boxes
 
 
-@compiled
+@compiled_in_place
 def _filter(box: Array, stack: Array, names: Array, start: int, stop: int) -> int:
     """Append to the stack those of its targets `start:stop` that may be nearest in the box. Return its end."""
     x, y, z = (box[0, 0] + box[0, 1]) / 2, (box[1, 0] + box[1, 1]) / 2, (box[2, 0] + box[2, 1]) / 2
@@ -94,9 +94,9 @@ def _filter(box: Array, stack: Array, names: Array, start: int, stop: int) -> in
 
 @compiled
 def _search(positions: Array, sites: Array, targets: Array, nearest: Array, distance: Array) -> None:
-    count, levels = len(sites), 1
-    while LEAF_SITES * BRANCHES ** (levels - 1) < count:
-        levels += 1
+    count, levels, covered = len(sites), 1, LEAF_SITES
+    while covered < count:
+        levels, covered = levels + 1, covered * BRANCHES
     points = _coordinates(positions, sites, count)
     boxes = _bounding_boxes(points, levels)
     stack = _coordinates(positions, targets, (levels + 1) * len(targets) + 1)

@@ -19,22 +19,28 @@ def squared_distance(positions: Array, site: int, point: Array) -> float:
 @compiled
 def surface_sites(faces: Faces, sites: Array, roles: Array, least_role: int) -> Array:
     """Return those of the sites that touch a wall, or a site with a role below `least_role`."""
-    exposed = np.empty(len(sites), np.bool_)
-    for index, site in enumerate(sites):
+    exposed, found = np.empty(len(sites), np.int64), 0
+    for site in sites:
         lowest = PRIMARY
         for entry in range(np.uint64(faces.starts[site]), np.uint64(faces.stops[site])):
             lowest = min(lowest, roles[np.uint32(faces.neighbours[entry])])
-        exposed[index] = (lowest < least_role) | (faces.wall_areas[site] > 0)
-    return sites[exposed]
+        exposed[found] = site
+        found += (lowest < least_role) | (faces.wall_areas[site] > 0)
+    return exposed[:found]
 
 
-@compiled
 def fill_holes(faces: Faces, surface: Array, roles: Array, centre: Array, seen: Array) -> Array:
     """Mark as PRIMARY, and return, the sites from which no path leads to a wall or past the primary's reach."""
-    reach = 0.0
+    queue = np.empty(len(roles), np.int64)
+    return queue[: _fill_holes(faces, surface, roles, centre, seen, queue)].copy()
+
+
+@compiled_in_place
+def _fill_holes(faces: Faces, surface: Array, roles: Array, centre: Array, seen: Array, queue: Array) -> int:
+    """Leave them at the start of the queue, and return their number."""
+    reach, holes = 0.0, 0
     for site in surface:
         reach = max(reach, squared_distance(faces.positions, site, centre))
-    queue, holes = np.empty(len(roles), np.int64), 0
     for site in surface:
         for first in faces.neighbours[faces.starts[site] : faces.stops[site]]:
             if roles[first] == PRIMARY or seen[first]:
@@ -54,7 +60,7 @@ def fill_holes(faces: Faces, surface: Array, roles: Array, centre: Array, seen: 
             holes = holes if leaks else end
     for site in queue[:holes]:
         roles[site] = PRIMARY
-    return queue[:holes].copy()
+    return holes
 
 
 @compiled
@@ -79,10 +85,11 @@ def outline(faces: Faces, surface: Array, roles: Array, least_role: int, centre:
                     middle = (faces.positions[site, axis] + faces.positions[neighbour, axis]) / 2
                     distances[found] += (middle - centre[axis]) ** 2
                 found += 1
-    return areas[:found], np.sqrt(distances[:found])
+    for face in range(found):
+        distances[face] = np.sqrt(distances[face])
+    return areas[:found], distances[:found]
 
 
-@compiled
 def branch_tips(faces: Faces, sites: Array, reach: Array, least_length: float, rank: Array) -> Array:
     """Return the furthest site of each branch. `sites` are sorted by their `reach`, the furthest first.
 
@@ -90,9 +97,17 @@ def branch_tips(faces: Faces, sites: Array, reach: Array, least_length: float, r
     has run for more than `least_length` by then: a bump on a branch's side is no tip.
     `rank` starts as zeros, and gets 1 + each site's index in `sites` once that is passed.
     """
-    leader, is_tip = np.arange(len(sites)), np.ones(len(sites), np.bool_)
+    is_tip = np.empty(len(sites), np.bool_)
+    _join_branches(faces, sites, reach, least_length, rank, np.empty(len(sites), np.int64), is_tip)
+    return sites[is_tip]
+
+
+@compiled_in_place
+def _join_branches(
+    faces: Faces, sites: Array, reach: Array, least_length: float, rank: Array, leader: Array, is_tip: Array
+) -> None:
     for index, site in enumerate(sites):
-        rank[site] = index + 1
+        rank[site], leader[index], is_tip[index] = index + 1, index, True
         for neighbour in faces.neighbours[faces.starts[site] : faces.stops[site]]:
             if rank[neighbour]:
                 own, other = _leader_of(leader, index), _leader_of(leader, rank[neighbour] - 1)
@@ -100,7 +115,6 @@ def branch_tips(faces: Faces, sites: Array, reach: Array, least_length: float, r
                     shorter = max(own, other)
                     leader[shorter] = min(own, other)
                     is_tip[shorter] = reach[shorter] - reach[index] > least_length
-    return sites[is_tip]
 
 
 @compiled_in_place

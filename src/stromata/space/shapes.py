@@ -17,7 +17,7 @@ from stromata.space.polyhedron import (
 )
 from stromata.space.voronoi import CUT_SLACK, LEAST_FACE, Scratch, Sites, cut_cell, new_scratch
 from stromata.support.arrays import Array
-from stromata.support.compiling import compiled
+from stromata.support.compiling import compiled_in_place
 from stromata.support.threads import parallel_map, spans
 
 SITES_PER_TASK = 1 << 11
@@ -62,7 +62,16 @@ def _polygons(sites: Sites, chosen: Array, hiding: Array, axis: int, level: floa
         )
         some = np.array(chosen[span[0] : span[1]], np.int64)
         points, corners, polygons = _trace(
-            sites, sites.axes(), some, hiding, axis, level, new_workspace(), new_scratch(sites), out
+            sites,
+            sites.axes(),
+            some,
+            hiding,
+            axis,
+            level,
+            new_workspace(),
+            new_scratch(sites),
+            np.arange(MOST_CORNERS),
+            out,
         )
         return Polygons(
             *(array[:used].copy() for array, used in zip(out, (points, corners, polygons, polygons), strict=True))
@@ -76,7 +85,7 @@ def _polygons(sites: Sites, chosen: Array, hiding: Array, axis: int, level: floa
     return Polygons(*(np.concatenate(column) for column in zip(*parts, strict=True)))
 
 
-@compiled
+@compiled_in_place
 def _trace(
     sites: Sites,
     axes: Axes,
@@ -86,16 +95,17 @@ def _trace(
     level: float,
     cell: Workspace,
     scratch: Scratch,
+    ring: Array,
     out: Polygons,
 ) -> tuple[int, int, int]:
-    ring, mirror = np.arange(MOST_CORNERS), np.zeros(3)
     points = corners = polygons = 0
     for site in chosen:
         count, faces, _ = cut_cell(sites, axes, site, cell, scratch)
         first_face, faces = 0, 1 if len(axes) == 2 else faces
         if len(axes) == 3 and axis != NO_PLANE:  # The plane bisects the site and its mirror image.
-            mirror[axis] = 2 * (level - scratch.centre[axis])
-            count = cut_polyhedron(cell, count, mirror[0], mirror[1], mirror[2], faces, CUT_SLACK * sites.spacing**2)
+            across = 2 * (level - scratch.centre[axis])
+            x, y, z = across if axis == 0 else 0.0, across if axis == 1 else 0.0, across if axis == 2 else 0.0
+            count = cut_polyhedron(cell, count, x, y, z, faces, CUT_SLACK * sites.spacing**2)
             if count == 0:
                 continue
             first_face, faces = faces, faces + 1

@@ -114,16 +114,8 @@ def _libraries() -> tuple[Any, Any]:
     require(JITCodeLibrary, "_optimize_functions", "_optimize_final_module", "_finalize_final_module")
 
     class Library(JITCodeLibrary):  # type: ignore[misc]
-        def add_ir_module(self, module: Any) -> None:
-            # A wrapper only calls into Python, so it gains nothing from being optimised.
-            for function in module.functions if module.name == "wrapper" else ():
-                if not function.is_declaration:
-                    function.attributes.add("noinline")
-                    function.attributes.add("optnone")
-            super().add_ir_module(module)
-
         def _optimize_functions(self, module: Any) -> None:
-            """numba sets up its passes for each function, even for one that is only declared."""
+            """numba does this first round even for a function that is only declared. A wrapper needs it no more."""
             with suppress(AttributeError, TypeError):  # An older numba sets them up once.
                 module.data_layout = self._codegen._data_layout
                 for function in module.functions if module.name != "wrapper" else ():
