@@ -27,6 +27,7 @@ def one_worker_unless_asked():
     """The tests already fill the cores, and a worker takes longer to start than most of their studies do."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("stromata.studies.workers.pool.available_cores", lambda: 1)
+        patch.setattr("stromata.support.side_by_side.thread_count", lambda: 1)
         patch.setattr("stromata.studies.workers.pool.WorkerProcess", SharedWorker)
         yield
 

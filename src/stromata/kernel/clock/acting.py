@@ -7,7 +7,7 @@ from stromata.kernel.clock.changes import convert, create, erase_under, exchange
 from stromata.kernel.clock.layout import NONE, Tissue, uniform
 from stromata.kernel.clock.planning import check_counts, watch
 from stromata.kernel.clock.rates import NOW, checked_value, multiplier
-from stromata.kernel.clock.targets import NO_ROOM, diffusion_step, exit_path, free_gate, open_neighbour, push_path
+from stromata.kernel.clock.targets import NO_ROOM, diffusion_step, free_gate, open_neighbour
 from stromata.kernel.declarations import NOT_BEGUN
 from stromata.kernel.occupancy import EMPTY
 from stromata.space.outlines import squared_distance
@@ -63,7 +63,7 @@ def _sites_changed(tissue: Tissue, index: int, site: int, bound: float) -> int:
             rule.wasted += 1
             return 0
     if rule.motion:
-        length = call_at(rule.step, tissue, index, site)
+        length = call_at(rule.step, tissue, index, site)  # `glide`
     elif rule.kind == to.ALIGN:
         length = _with_neighbours(tissue, site)
     elif rule.kind <= to.WALK or rule.kind == to.KILL:
@@ -71,11 +71,11 @@ def _sites_changed(tissue: Tissue, index: int, site: int, bound: float) -> int:
         if target >= 0:
             tissue.path[1], length = target, 2
         else:
-            length = push_path(tissue, index, site) if target == NO_ROOM and rule.reach else 0
+            length = call_at(rule.step, tissue, index, site) if target == NO_ROOM and rule.reach else 0  # `push_path`
     elif rule.collapses:
         if tissue.status.bulk_changes_left <= 0:
             return -to.NEEDS_MASSES
-        length = exit_path(tissue, site)
+        length = call_at(rule.step, tissue, index, site)  # `exit_path`
     tissue.path[0] = site
     for place in range(length if waits else 0):
         if tissue.is_marked[tissue.path[place]]:

@@ -23,6 +23,7 @@ from stromata.kernel.clock.aligning import turn_fibres
 from stromata.kernel.clock.gliding import STEPS_PER_JUMP, glide
 from stromata.kernel.clock.layout import NONE, Tissue
 from stromata.kernel.clock.rates import TURNS
+from stromata.kernel.clock.targets import exit_path, push_path
 from stromata.kernel.clock.waiting import keep_time
 from stromata.kernel.components import Part
 from stromata.kernel.declarations import FIBRE_NAMES, Travel, Wait, cleared_name
@@ -135,6 +136,8 @@ class Built:
         elif kind in KEPT_FIELDS:
             rule["field"] = self._kept_field(action.field, kind).ctypes.data
         rule["collapses"], rule["diffuses"] = bool(given("collapse")), given("diffusivity_um2_per_day") is not None
+        if rule["reach"] or rule["collapses"]:
+            rule["step"] = address_of(push_path if rule["reach"] else exit_path, self.tissue)
         if kind == to.LATCH:
             rule["is_windowed"] = True
             for condition in formulas_of(action):

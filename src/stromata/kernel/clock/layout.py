@@ -34,8 +34,8 @@ MOST_OFFERS_AT_ONCE, GUIDE_ENTRIES, MOST_NEIGHBOURS = 256, 64, 256
 # A rule that `is_timed` gets no offers. Its `rate` is the length of its wait, which `field` holds, and `timers` is its
 # row of those. Its wait `runs_on` if it reads the time. It `has_blocked` cells once one's time has come in vain, and
 # `polls` them if it could not be told that they may act.
-# `step` is the address of the function that a rule of gliding or aligning has. `motion` is a glide's row in `vectors`
-# for offsets, and the next is for headings. It makes `steps_per_jump` steps a day for each µm²/day.
+# `step` is the address of the function that a rule has if it glides, aligns, pushes or collapses. `motion` is a glide's
+# row in `vectors` for offsets, and the next is for headings. It makes `steps_per_jump` steps a day for each µm²/day.
 RULE = record(
     int64="kind rate into chance to actor_to first_pull last_pull factors biases gates gate_sites gate_count field"
     " events work wasted timers spread step motion persistence guidance",

@@ -91,7 +91,6 @@ def _jitter(tissue: Tissue) -> float:
     return (2 * uniform(tissue) - 1) * tissue.status.jitter
 
 
-@compiled_callee
 def push_path(tissue: Tissue, index: int, site: int) -> int:
     """Write the chain from a mother to a free site to `path`, and return its length, or 0."""
     for axis in range(len(tissue.origin)):
@@ -102,8 +101,7 @@ def push_path(tissue: Tissue, index: int, site: int) -> int:
     )
 
 
-@compiled_callee
-def exit_path(tissue: Tissue, site: int) -> int:
+def exit_path(tissue: Tissue, _: int, site: int) -> int:
     """Write a cell's way out of its mass to `path`, and return its length. It is that of `Board.close_holes`."""
     origin, length, mass = tissue.origin, 1, tissue.masses[site]
     tissue.path[0] = site
