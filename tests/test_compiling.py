@@ -105,6 +105,17 @@ def add(first, second):
     return first + second
 
 
+def test_two_processes_that_save_at_once_do_not_mix_up_their_code(monkeypatch):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", "cache")
+    stromata.compiled(add)(1, 2)
+    (index,) = Path("cache").rglob("*.nbi")
+    index.rename("late")  # The second has not seen this index, which is then the last to be written.
+    stromata.compiled(add)(0.5, 0.25)
+    Path("late").replace(index)
+    again = stromata.compiled(add)
+    assert (repr(again(1, 2)), len(again.stats.cache_hits)) == ("3", 1)
+
+
 @pytest.mark.parametrize(
     "part",
     [
