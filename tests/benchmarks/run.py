@@ -233,17 +233,19 @@ def walkers():
 
 
 @benchmark
+def first_runs():
+    for name, target in {"motility-3": "≤ 13 Q", "stem-cells": "", "cell-cycle": ""}.items():
+        time_taken = process("run", name, NUMBA_CACHE_DIR=f"cold-{name}")[0]
+        row(f"the very first run of `{name}`, with its picture", in_q(time_taken), target)
+
+
+@benchmark
 def commands():
     def best(*arguments):
         return in_q(min(process(*arguments)[0] for _ in range(5)))
 
     row("`stromata --help`", best("--help"), "≤ 0.5 Q")
     row("`stromata run motility-3 --no-render`", best("run", "motility-3", "--no-render"), "≤ 1.5 Q")
-    row(
-        "the very first run, with its picture",
-        f"{process('run', 'motility-3', NUMBA_CACHE_DIR='cold')[0]:.0f} s",
-        "≤ 30 s",
-    )
     row(
         "`stromata run diffusing-nutrient --no-render`",
         f"{process('run', 'diffusing-nutrient', '--no-render')[0]:.1f} s",
