@@ -28,6 +28,10 @@ def thread_limit(threads: int | None) -> Iterator[None]:
         _limit.reset(token)
 
 
+def thread_count() -> int:
+    return min(_limit.get() or available_cores(), available_cores())
+
+
 def parallel_map(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
     """Return `[function(item) for item in items]`, computed on the run's threads.
 
@@ -49,7 +53,7 @@ def parallel_map(function: Callable[[Item], Result], items: Iterable[Item]) -> l
     [1, 2, 3]
     """
     items = list(items)
-    threads = min(_threads(), len(items))
+    threads = min(thread_count(), len(items))
     if threads <= 1:
         return [function(item) for item in items]
     pool = ThreadPoolExecutor(threads)
@@ -63,7 +67,7 @@ class Crew:
     """Threads for many short passes, which would be slowed by starting them anew. They end with the `with` block."""
 
     def __init__(self) -> None:
-        self._count = _threads()
+        self._count = thread_count()
         self._pool: ThreadPoolExecutor | None = None
 
     def __enter__(self) -> Self:
@@ -86,10 +90,6 @@ class Crew:
         function(parts[0], *arguments)
         for each in others:
             each.result()
-
-
-def _threads() -> int:
-    return min(_limit.get() or available_cores(), available_cores())
 
 
 def spans(count: int, length: int) -> list[tuple[int, int]]:
