@@ -91,6 +91,13 @@ class Crew:
         for each in others:
             each.result()
 
+    def run_passes(self, function: Callable[..., None], count: int, parts: list[Array], *arguments: Any) -> None:
+        """Its last two arguments are the first and last pass to do. None begins until the one before has ended."""
+        if len(parts) == 1:
+            return function(parts[0], *arguments, 0, count - 1)
+        for number in range(count):
+            self.run(function, parts, *arguments, number, number)
+
 
 def spans(count: int, length: int) -> list[tuple[int, int]]:
     """Cut `range(count)` into (start, stop) pieces that do not depend on the number of threads."""

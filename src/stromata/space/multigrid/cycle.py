@@ -37,15 +37,11 @@ class Cycle:
 
     def run(self, level: Level) -> None:
         """Go from the level's `load` to its `values`."""
-        (parts, coarser), run = self._steps[level], self._crew.run
-        run(_smooth_from_zero, parts, level, DAMPING[0])
-        run(_smooth, parts, level, level.spare, level.values, DAMPING[1])
+        parts, coarser = self._steps[level]
+        self._crew.run_passes(_go_down, 3, parts, level, coarser)
         if coarser is not NO_LEVEL:
-            run(_hand_down, parts, level, coarser)
             self.run(coarser)
-            run(_add_coarser, parts, level, coarser)
-        run(_smooth, parts, level, level.values, level.spare, DAMPING[1])
-        run(_smooth, parts, level, level.spare, level.values, DAMPING[0])
+        self._crew.run_passes(_go_up, 3, parts, level, coarser)
 
 
 def split(level: Level, blocks: Array, crew: Crew) -> list[Array]:
@@ -67,6 +63,26 @@ def _take_sinks(blocks: Array, level: Level, coarser: Level) -> None:
                 coarser.sink[level.parents[row]] = 0
             for row in rows_of(level, block):
                 coarser.sink[level.parents[row]] += level.sink[row]
+
+
+@compiled_callee
+def _go_down(blocks: Array, level: Level, coarser: Level, first: int, last: int) -> None:
+    if first <= 0 <= last:
+        _smooth_from_zero(blocks, level, DAMPING[0])
+    if first <= 1 <= last:
+        _smooth(blocks, level, level.spare, level.values, DAMPING[1])
+    if first <= 2 <= last and len(coarser.load):
+        _hand_down(blocks, level, coarser)
+
+
+@compiled_callee
+def _go_up(blocks: Array, level: Level, coarser: Level, first: int, last: int) -> None:
+    if first <= 0 <= last and len(coarser.load):
+        _add_coarser(blocks, level, coarser)
+    if first <= 1 <= last:
+        _smooth(blocks, level, level.values, level.spare, DAMPING[1])
+    if first <= 2 <= last:
+        _smooth(blocks, level, level.spare, level.values, DAMPING[0])
 
 
 @compiled_callee

@@ -1,5 +1,7 @@
 """Estimate each block's error at the cost of the coarse levels alone, and choose the blocks to solve."""
 
+from functools import cached_property
+
 import numpy as np
 
 from stromata.space.multigrid.balance import Balance
@@ -23,10 +25,13 @@ WORTH_TAKING = 1 / 16
 
 class Errors:
     def __init__(self, hierarchy: Hierarchy, balance: Balance, crew: Crew) -> None:
-        self._hierarchy, self._balance, self._level = hierarchy, balance, hierarchy.coarse_copies[0]
-        self._level.sink[hierarchy.block_rows] = balance.least_sink
-        self._cycle = Cycle(hierarchy.coarse_copies, 0, hierarchy.block_rows, crew)
+        self._hierarchy, self._balance, self._level, self._crew = hierarchy, balance, hierarchy.coarse_copies[0], crew
         self.fewest = FEWEST_ROWS * len(balance.highest) // len(hierarchy.rows)
+
+    @cached_property
+    def _cycle(self) -> Cycle:
+        self._level.sink[self._hierarchy.block_rows] = self._balance.least_sink
+        return Cycle(self._hierarchy.coarse_copies, 0, self._hierarchy.block_rows, self._crew)
 
     @property
     def can_choose(self) -> bool:
