@@ -31,7 +31,7 @@ def surface_sites(faces: Faces, sites: Array, roles: Array, least_role: int) -> 
 
 def fill_holes(faces: Faces, surface: Array, roles: Array, centre: Array, seen: Array) -> Array:
     """Mark as PRIMARY, and return, the sites from which no path leads to a wall or past the primary's reach."""
-    queue = np.empty(len(roles), np.int64)
+    queue = np.empty(len(roles) + 1, np.int64)
     return queue[: _fill_holes(faces, surface, roles, centre, seen, queue)].copy()
 
 
@@ -42,25 +42,34 @@ def _fill_holes(faces: Faces, surface: Array, roles: Array, centre: Array, seen:
     for site in surface:
         reach = max(reach, squared_distance(faces.positions, site, centre))
     for site in surface:
-        for first in faces.neighbours[faces.starts[site] : faces.stops[site]]:
-            if roles[first] == PRIMARY or seen[first]:
+        for entry in range(np.uint64(faces.starts[site]), np.uint64(faces.stops[site])):
+            first = np.uint32(faces.neighbours[entry])
+            if (roles[first] == PRIMARY) | seen[first]:
                 continue
             queue[holes], seen[first], visited, end, leaks = first, True, holes, holes + 1, False
             while visited < end:
                 here = queue[visited]
                 visited += 1
-                beyond = squared_distance(faces.positions, here, centre) > reach
-                leaks |= beyond or faces.wall_areas[here] > 0
-                for neighbour in faces.neighbours[faces.starts[here] : faces.stops[here]]:
-                    if roles[neighbour] != PRIMARY and squared_distance(faces.positions, neighbour, centre) > reach:
-                        leaks = True
-                    elif roles[neighbour] != PRIMARY and not seen[neighbour]:
-                        queue[end], seen[neighbour] = neighbour, True
-                        end += 1
+                is_beyond = squared_distance(faces.positions, here, centre) > reach
+                leaks |= is_beyond or faces.wall_areas[here] > 0
+                end = end if is_beyond else _queue_gaps(faces, here, roles, seen, queue, end)
+            for here in queue[holes:end]:  # Another gap may leak to the same site.
+                seen[here] = squared_distance(faces.positions, here, centre) <= reach
             holes = holes if leaks else end
     for site in queue[:holes]:
         roles[site] = PRIMARY
     return holes
+
+
+@compiled_in_place
+def _queue_gaps(faces: Faces, site: int, roles: Array, seen: Array, queue: Array, end: int) -> int:
+    """Add its new neighbours, and return the queue's end. There is no branch, as it would often be guessed wrong."""
+    for entry in range(np.uint64(faces.starts[site]), np.uint64(faces.stops[site])):
+        queue[np.uint64(end)] = neighbour = np.uint32(faces.neighbours[entry])
+        is_gap = roles[neighbour] != PRIMARY
+        end += is_gap & ~seen[neighbour]
+        seen[neighbour] |= is_gap
+    return end
 
 
 @compiled
