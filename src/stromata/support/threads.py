@@ -91,11 +91,11 @@ class Crew:
         for each in others:
             each.result()
 
-    def run_passes(self, function: Callable[..., None], count: int, parts: list[Array], *arguments: Any) -> None:
+    def run_passes(self, function: Callable[..., None], passes: range, parts: list[Array], *arguments: Any) -> None:
         """Its last two arguments are the first and last pass to do. None begins until the one before has ended."""
         if len(parts) == 1:
-            return function(parts[0], *arguments, 0, count - 1)
-        for number in range(count):
+            return function(parts[0], *arguments, passes[0], passes[-1])
+        for number in passes:
             self.run(function, parts, *arguments, number, number)
 
 

@@ -123,20 +123,25 @@ def work_out(blocks: Array, level: Level, balance: Balance, inertia: float, star
 
 @compiled_callee
 def sum_up(level: Level, balance: Balance, block: int) -> None:
-    residual = 0.0
+    residual, local = 0.0, 0
     for row in rows_of(level, block):
         residual += balance.residual[row]
     for row in rows_of(level, block):
-        balance.image[row] = balance.residual[row] / (level.outflow[row] + level.sink[row])
-    balance.block_residual[block] = residual
-    balance.local_error[block] = largest_in(level, block, balance.image)
+        local = max(local, _size_bits(balance.residual[row] / (level.outflow[row] + level.sink[row])))
+    balance.block_residual[block], balance.local_error[block] = residual, np.int64(local).view(np.float64)
     balance.highest[block] = largest_in(level, block, balance.better)
 
 
 @compiled_callee
 def largest_in(level: Level, block: int, values: Array) -> float:
-    """In size. Sizes are in the order of their bits, and the processor compares several of those at once."""
-    bits: Any = 0
+    """In size."""
+    bits = 0
     for row in rows_of(level, block):
-        bits = max(bits, np.float64(abs(values[row])).view(np.int64))
+        bits = max(bits, _size_bits(values[row]))
     return np.int64(bits).view(np.float64)
+
+
+@compiled_in_place
+def _size_bits(number: float) -> Any:
+    """Sizes are in the order of their bits, and the processor compares several of those at once."""
+    return np.float64(abs(number)).view(np.int64)

@@ -17,6 +17,8 @@ from stromata.support.threads import Crew
 DAMPING = np.float32(1 / 0.6 - 1), np.float32(1 / 1.45 - 1)
 # Added to each load, since a processor is very slow with numbers that are too small for single precision.
 FLOOR = 1e-25
+# On the way down, and again on the way up.
+PASSES = range(3)
 ALL_ROWS, NO_LEVEL = np.zeros(1, np.int64), Level()
 # A level with fewer rows is not worth waking another thread.
 SHARED_ROWS = 30_000
@@ -35,13 +37,17 @@ class Cycle:
             crew.run(_take_sinks, parts, level, coarser)
             self._steps[level] = parts, coarser
 
-    def run(self, level: Level) -> None:
-        """Go from the level's `load` to its `values`."""
+    def run(self, level: Level, twice: Level | None = None) -> None:
+        """Go from the level's `load` to its `values`. The level `twice` asks the coarser ones a second time."""
         parts, coarser = self._steps[level]
-        self._crew.run_passes(_go_down, 3, parts, level, coarser)
+        self._crew.run_passes(_go_down, PASSES, parts, level, coarser)
         if coarser is not NO_LEVEL:
-            self.run(coarser)
-        self._crew.run_passes(_go_up, 3, parts, level, coarser)
+            self.run(coarser, twice)
+            if level is twice:
+                self._crew.run_passes(_go_up, PASSES, parts, level, coarser)
+                self._crew.run_passes(_go_down, PASSES[-1:], parts, level, coarser)
+                self.run(coarser)
+        self._crew.run_passes(_go_up, PASSES, parts, level, coarser)
 
 
 def split(level: Level, blocks: Array, crew: Crew) -> list[Array]:
@@ -86,14 +92,14 @@ def _go_up(blocks: Array, level: Level, coarser: Level, first: int, last: int) -
 
 
 @compiled_callee
-def _smooth_from_zero(blocks: Array, level: Level, damping: float) -> None:
+def _smooth_from_zero(blocks: Array, level: Level, damping: np.float32) -> None:
     for block in blocks:
         for row in rows_of(level, block):
             level.spare[row] = level.load[row] / (level.diagonal[row] + damping * level.to_others[row])
 
 
 @compiled_callee
-def _smooth(blocks: Array, level: Level, old: Array, new: Array, damping: float) -> None:
+def _smooth(blocks: Array, level: Level, old: Array, new: Array, damping: np.float32) -> None:
     for block in blocks:
         find_inflows(level, block, old, new)
         for row in rows_of(level, block):

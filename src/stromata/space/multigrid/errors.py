@@ -12,7 +12,7 @@ from stromata.support.threads import Crew
 
 SMALLEST = 1e-140
 # A row's own error, once its neighbours follow, is up to this many times what it would be alone.
-LOCAL_SPREAD = 5
+LOCAL_SPREAD = 6
 # So many rows are solved for even if they could be left, as that costs next to nothing.
 FEWEST_ROWS = 10_000
 # Where there is little of a substance, a block that is left must also be right to this share of its own highest value,

@@ -17,24 +17,24 @@ class Descent:
     def __init__(self, level: Level, balance: Balance, cycle: Cycle, chosen: Array, reached: Array, crew: Crew) -> None:
         self._level, self._cycle, self._chosen, self._run = level, cycle, chosen, crew.run
         self._own, self._wider = ((split(level, blocks, crew), level, balance) for blocks in (chosen, reached))
-        self._found, self._previous = np.zeros((2, len(level.first_rows))), np.inf
+        self._found, self._curvature = np.zeros((3, len(level.first_rows))), 0.0
         self._scale = balance.local_error[chosen].max() + SMALLEST
 
-    def step(self) -> tuple[float, float]:
-        """Return the cycle's estimate of the largest error before it, and the largest move."""
+    def step(self, twice: Level | None) -> tuple[float, float]:
+        """Return the cycle's estimate of the largest error before it, and the largest move. `twice` is the cycle's."""
         run, found, scale = self._run, self._found, self._scale
         run(load_residual, *self._own, scale)
-        self._cycle.run(self._level)
+        self._cycle.run(self._level, twice)
         run(measure, *self._own, found)
         product, error = scale * found[0, self._chosen].sum(), scale * found[1, self._chosen].max()
         if error < SMALLEST:
             return error, 0.0
-        run(turn, *self._own, scale, product / self._previous)
+        run(turn, *self._own, scale, self._curvature and -scale * found[2, self._chosen].sum() / self._curvature)
         run(find_image, *self._wider, found)
         if not 0 < (curvature := found[0, self._chosen].sum()) < np.inf:
             raise FloatingPointError("the diffusion solver broke down")
         run(advance, *self._wider, length := product / curvature)
-        self._previous = product
+        self._curvature = curvature
         return error, abs(length) * found[1, self._chosen].max()
 
 
@@ -47,12 +47,13 @@ def load_residual(blocks: Array, level: Level, balance: Balance, scale: float) -
 
 @compiled_callee
 def measure(blocks: Array, level: Level, balance: Balance, found: Array) -> None:
-    """Find the product of the residual and the cycle's result, and the largest of that result."""
+    """Of the cycle's result, find the product with the residual, the largest, and the product with the last image."""
     for block in blocks:
-        product = 0.0
+        product = overlap = 0.0
         for row in rows_of(level, block):
             product += balance.residual[row] * level.values[row]
-        found[0, block], found[1, block] = product, largest_in(level, block, level.values)
+            overlap += balance.image[row] * level.values[row]
+        found[0, block], found[1, block], found[2, block] = product, largest_in(level, block, level.values), overlap
 
 
 @compiled_callee

@@ -115,8 +115,9 @@ class Solver:
         if balance.local_error[is_chosen].max(initial=0) < SMALLEST:
             return
         descent, change = self._descent(crew, is_chosen), 0.0
-        for _ in range(MOST_ITERATIONS):
-            error_before, moved = descent.step()
+        for number in range(MOST_ITERATIONS):
+            # Asking twice gets the far field right at once. But at a barrier it can overshoot, and so stall the rest.
+            error_before, moved = descent.step(None if number else self.hierarchy.levels[self.hierarchy.block_depth])
             change, largest = max(change, moved), balance.highest.max() + SMALLEST
             allowed = min(accuracy.of_largest * largest, accuracy.of_change * (change + SMALLEST))
             if error_before <= max(allowed * is_chosen.all(), ROUNDING * max(largest, change), SMALLEST):
