@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from scipy.spatial.distance import cdist
 
 import stromata
+from stromata.space.squares import grid_of
+from stromata.space.tessellation import list_square_neighbours
 from stromata.support.machine import MemoryLimit
 from support import lattice_of, small
 
@@ -89,6 +91,35 @@ def test_a_large_regular_lattice_lists_neighbours_first_and_sizes_when_asked(pat
     assert "_whole" not in vars(lattice)
     np.testing.assert_allclose(lattice.volumes, 1)
     np.testing.assert_equal([lattice.neighbour_starts, lattice.face_areas], [starts, whole.face_areas])
+
+
+@given(
+    st.lists(st.integers(2, 9), min_size=2, max_size=3),
+    st.floats(0.001, 3),
+    st.floats(-50, 50),
+    st.sampled_from([0, 0, 0.05, 0.3]),
+    st.integers(0, 99),
+)
+def test_neighbours_looked_up_on_a_grid_are_those_of_cutting_in_its_order(shape, spacing, shift, missing, seed):
+    rng, points = np.random.default_rng(seed), (np.indices(shape).reshape(len(shape), -1).T + shift) * spacing
+    box = [points[0] - rng.random(len(shape)) * 2 * spacing, points[-1] + rng.random(len(shape)) * 2 * spacing]
+    points = np.vstack([points[[0, -1]], rng.permutation(points[1:-1])[int(missing * len(points)) :]])
+    cut = stromata.Lattice(points, rng.random(len(points)) < 0.7, box, spacing, "square")
+    assume(grid := grid_of(cut.positions, cut.box, spacing))
+    starts, neighbours = list_square_neighbours(grid, cut.positions, cut._to_cut)
+    np.testing.assert_array_equal(starts, cut.neighbour_starts, strict=True)
+    np.testing.assert_array_equal(neighbours, cut.neighbour_sites, strict=True)
+
+
+@pytest.mark.parametrize(("moved", "by"), [(np.s_[4], [0.01, 0]), (np.s_[4], [1, 0]), (np.s_[3:6], [0.01, 0])])
+def test_sites_that_are_called_square_and_are_not_have_no_grid(moved, by):
+    points, box = np.indices((3, 3), float).reshape(2, -1).T.copy(), np.array([[-1, -1], [3, 3]])
+    points.flags.writeable = False
+    assert grid_of(points, box, 1.0)
+    points = points.copy()
+    points[moved] += by
+    points.flags.writeable = False
+    assert grid_of(points, box, 1.0) is None
 
 
 def test_all_cells_are_refused_if_they_would_not_fit(monkeypatch):

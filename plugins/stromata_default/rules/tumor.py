@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import attrs
 import numpy as np
 
-from stromata import Array, CellType, CellTypeName, Geometry, InitialTumor, InputError, Rule, World, parameter
+from stromata import Array, CellType, CellTypeName, Geometry, InitialTumor, InputError, Lattice, Rule, World, parameter
 
 TUMOR_TYPES = (
     CellType("proliferative", "#e02020", bulk=True),
@@ -14,6 +14,7 @@ TUMOR_TYPES = (
     CellType("necrotic", "#000000", bulk=True, living=False),
     CellType("invasive", "#007d21", invasive=True),
 )
+SITES_AT_ONCE = 1 << 16
 
 
 def types_for(chosen: str | None) -> tuple[CellType, ...]:
@@ -96,14 +97,22 @@ class Ball(InitialTumor):
         return np.array(self.centre_mm) if self.centre_mm else geometry.box().mean(axis=0)
 
     def setup(self, world: World) -> None:
-        sites = np.flatnonzero(world.lattice.inside)
-        if self.cells > len(sites):
-            raise InputError(f"{self.cells:,} cells do not fit in the growth region's {len(sites):,} sites")
+        if self.cells > (room := np.count_nonzero(world.lattice.inside)):
+            raise InputError(f"{self.cells:,} cells do not fit in the growth region's {room:,} sites")
         if self.cells:
-            distance = world.lattice.distance(sites, self._centre(world.geometry))
-            near = np.flatnonzero(distance <= np.partition(distance, self.cells - 1)[self.cells - 1])
-            sites = sites[near[np.argsort(distance[near], kind="stable")[: self.cells]]]
+            sites = _nearest_sites(world.lattice, self._centre(world.geometry), self.cells)
             sites = world.random("mix").permutation(sites) if self.mix else sites
             for name, count in self._counts().items():
                 world.place(sites[:count], name)
                 sites = sites[count:]
+
+
+def _nearest_sites(lattice: Lattice, centre: Array, count: int) -> Array:
+    """Nearest first. The region is searched in parts, so that a large one takes no more memory than a small one."""
+    sites, part = np.empty(0, np.int64), max(count, SITES_AT_ONCE)
+    for first in range(0, len(lattice), part):
+        sites = np.append(sites, first + np.flatnonzero(lattice.inside[first : first + part]))
+        if len(sites) > count:
+            distance = lattice.distance(sites, centre)
+            sites = sites[distance <= np.partition(distance, count - 1)[count - 1]]
+    return sites[np.argsort(lattice.distance(sites, centre), kind="stable")[:count]]

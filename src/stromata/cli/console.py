@@ -8,7 +8,7 @@ from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING
 
 from stromata.support.errors import StromataError
-from stromata.support.machine import out_of_memory
+from stromata.support.machine import importing, out_of_memory
 from stromata.support.progress import Display, Update, log, showing
 
 if TYPE_CHECKING:
@@ -32,7 +32,8 @@ class _Notices(logging.Handler):
 @contextmanager
 def reporting() -> Iterator[None]:
     """Show notices always, and progress bars on a terminal."""
-    from stromata.support.compiling import when_compiling
+    with importing():
+        from stromata.support.compiling import when_compiling
 
     handler, level = _Notices(), log.level
     log.addHandler(handler)

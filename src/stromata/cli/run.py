@@ -3,6 +3,7 @@ from pathlib import Path
 import stromata
 from stromata.cli.console import print_summary, reporting
 from stromata.cli.options import Assignments, Force, Render, ScenarioName, Seed, Threads, settings_from
+from stromata.support.machine import importing
 
 
 def command(
@@ -22,6 +23,7 @@ def command(
         out: The folder to write; by default a new one under ./runs.
     """
     with reporting():
-        loaded = stromata.load_scenario(scenario, settings_from(assignments, seed))
-        finished = stromata.run(loaded, out, threads=threads, render=render, force=force)
+        with importing():
+            loaded, run = stromata.load_scenario(scenario, settings_from(assignments, seed)), stromata.run
+        finished = run(loaded, out, threads=threads, render=render, force=force)
     print_summary(finished)

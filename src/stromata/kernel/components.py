@@ -92,8 +92,8 @@ class Geometry(Component):
 
     def contains(self, points: Array) -> Array:
         """Return whether each point is in the growth region. By default that is the box."""
-        low, high = self.box()
-        return ((points >= low) & (points <= high)).all(axis=1)
+        columns = zip(np.transpose(points), *self.box(), strict=True)  # NumPy is slow along a short axis.
+        return np.all([(column >= low) & (column <= high) for column, low, high in columns], axis=0)
 
     def site_count(self) -> float:
         """Estimate the number of sites, so that a lattice too large for the memory is refused."""

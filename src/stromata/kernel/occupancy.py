@@ -67,12 +67,10 @@ def set_codes(
     return edge_changed
 
 
-@compiled
-def are_free(codes: Array, inside: Array, sites: Array) -> Array:
-    free = np.empty(len(sites), np.bool_)
+@compiled_in_place
+def mark_free(codes: Array, inside: Array, sites: Array, free: Array) -> None:
     for index, site in enumerate(sites):
         free[index] = (codes[np.uint64(site)] == EMPTY) & inside[np.uint64(site)]
-    return free
 
 
 @compiled

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from stromata.kernel.components import Geometry, Part
 from stromata.kernel.declarations import CellType
-from stromata.kernel.occupancy import are_free
+from stromata.kernel.occupancy import mark_free
 from stromata.kernel.state import State
 from stromata.kernel.streams import Streams
 from stromata.kernel.tables import Rows
@@ -95,7 +95,9 @@ class View:
 
     def is_free(self, sites: ArrayLike) -> Array:
         """Return whether each site is empty and in the growth region."""
-        return are_free(self._state.codes, self.lattice.inside, self._sites(sites))
+        sites = self._sites(sites)
+        mark_free(self._state.codes, self.lattice.inside, sites, free := np.empty(len(sites), np.bool_))
+        return free
 
     def bulk_contacts(self, sites: ArrayLike) -> Array:
         """Return how many of each site's neighbours belong to the tumor's bulk."""

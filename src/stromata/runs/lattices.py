@@ -45,8 +45,8 @@ def _new_lattice(geometry: Geometry, seed: int) -> Lattice:
     points = np.ascontiguousarray(geometry.sites(stream(seed, "geometry", "sites", 0)), float)
     if points.ndim != 2 or points.shape[1] != geometry.dimensions or not len(points):
         raise ValueError(f"sites() has shape {points.shape}; expected (sites, {geometry.dimensions})")
-    for axis in range(geometry.dimensions):
-        checked_numbers(points[:, axis], (len(points),), f"axis {axis} of sites()", *box[:, axis])
+    for axis, column in enumerate(points.T):
+        checked_numbers([column.min(), column.max()], (2,), f"axis {axis} of sites()", *box[:, axis])
     points = in_hilbert_order(points, box, spacing)
     inside = np.asarray(geometry.contains(points))
     if inside.shape != (len(points),) or inside.dtype != np.bool_:

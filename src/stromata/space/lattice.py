@@ -10,11 +10,12 @@ from numpy.typing import ArrayLike
 from stromata.space import outlines
 from stromata.space.nearest import nearest_target
 from stromata.space.regular import PATTERNS, Pattern
-from stromata.space.tessellation import Faces, PartialTessellation, list_neighbours, tessellate
+from stromata.space.squares import grid_of
+from stromata.space.tessellation import Faces, PartialTessellation, list_neighbours, list_square_neighbours, tessellate
 from stromata.space.vacancies import node_boxes
 from stromata.space.voronoi import Sites, index_sites
 from stromata.support.arrays import Array, read_only
-from stromata.support.compiling import compiled
+from stromata.support.compiling import compiled, compiled_in_place
 
 _SITE_TYPE = np.dtype(np.int64)
 # Below this, cutting every cell costs less than keeping track of which are cut.
@@ -78,6 +79,8 @@ class Lattice:
     def _links(self) -> tuple[Array, Array]:
         """The starts and the neighbours. A large regular lattice is quickly cut again if sizes are wanted too."""
         if self.pattern != "irregular" and len(self) > MOST_SITES_CUT_AT_ONCE and "_whole" not in vars(self):
+            if self.pattern == "square" and (grid := grid_of(self.positions, self.box, self.spacing)):
+                return list_square_neighbours(grid, self.positions, self._to_cut)
             return list_neighbours(*self._to_cut())
         return self._whole[0], self._whole[1].neighbours
 
@@ -168,7 +171,9 @@ class Lattice:
         point = np.array(point, np.float64)
         if point.shape != (self.dimensions,):
             raise ValueError(f"expected a point with {self.dimensions} coordinates, got shape {point.shape}")
-        return _distances(self.positions, site_numbers(sites, len(self)), point)
+        sites = site_numbers(sites, len(self))
+        _measure_distances(self.positions, sites, point, distances := np.empty(len(sites)))
+        return distances
 
     def groups(self, sites: ArrayLike) -> Array:
         """Number the connected groups that these sites form from 0, and return each site's number."""
@@ -224,15 +229,14 @@ def _pairs(starts: Array, stops: Array, neighbours: Array, sites: Array) -> tupl
     return first, second
 
 
-@compiled
-def _distances(positions: Array, sites: Array, point: Array) -> Array:
-    distances = np.empty(len(sites))
-    for index, site in enumerate(sites):
+@compiled_in_place
+def _measure_distances(positions: Array, sites: Array, point: Array, distances: Array) -> None:
+    for index in range(len(sites)):
+        site = sites[index]
         squared = (positions[site, 0] - point[0]) ** 2 + (positions[site, 1] - point[1]) ** 2
         if len(point) == 3:
             squared += (positions[site, 2] - point[2]) ** 2
         distances[index] = np.sqrt(squared)
-    return distances
 
 
 @compiled

@@ -2,7 +2,7 @@
 
 import mmap
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from stromata.space.bins import Axes
 from stromata.space.polygon import WALL
 from stromata.space.polyhedron import MOST_FACES, Workspace, new_workspace
 from stromata.space.regular import Pattern, list_corner_neighbours, list_faces
+from stromata.space.squares import Grid, neighbours_on
 from stromata.space.voronoi import LEAST_FACE, Scratch, Sites, cut_cell, new_scratch
 from stromata.support.arrays import Array, read_only
 from stromata.support.compiling import compiled, compiled_in_place
@@ -61,6 +62,20 @@ def list_neighbours(sites: Sites, pattern: Pattern) -> tuple[Array, Array]:
     """Return only those `starts`, and the neighbours. They take half of the memory."""
     starts, (neighbours,) = _cut_all(sites, pattern, ("neighbours",))
     return starts, neighbours
+
+
+def list_square_neighbours(
+    grid: Grid, positions: Array, to_cut: Callable[[], tuple[Sites, Pattern]]
+) -> tuple[Array, Array]:
+    """As `list_neighbours`. Only the cells beside a gap in the grid are cut."""
+    _check_memory(len(positions), 2 * positions.shape[1])
+    starts, neighbours = neighbours_on(grid, positions)
+    if len(left := np.flatnonzero(starts[1:] == starts[:-1])):
+        batch, added = _cut(*to_cut(), left), np.zeros_like(starts)
+        neighbours = np.insert(neighbours, np.repeat(starts[left], batch.counts), batch.neighbours)
+        added[left + 1] = batch.counts
+        starts += np.cumsum(added, out=added)
+    return read_only(starts), read_only(neighbours)
 
 
 def _cut_all(sites: Sites, pattern: Pattern, names: tuple[str, ...]) -> tuple[Array, list[Array]]:

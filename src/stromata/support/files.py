@@ -26,6 +26,7 @@ STAND_IN, READ_BACK = ".stromata-new", (".npz", ".json")
 PAUSES_SECONDS = (0.02, 0.1, 0.4)
 # How coarse the times of files and processes may be.
 CLOCK_SECONDS = 2
+BYTES_AT_ONCE = 1 << 20
 # A spreadsheet runs a cell that starts with one of these as a formula.
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -140,7 +141,11 @@ def write_arrays(path: Path, arrays: Mapping[str, Array], *, compress: bool = Tr
     with atomic(path) as partial, zipfile.ZipFile(partial, "w", method, compresslevel=1) as archive:
         for name, array in arrays.items():
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-                np.lib.format.write_array(member, np.asanyarray(array), allow_pickle=False)
+                plain = np.asarray(array, order="C")
+                np.lib.format.write_array_header_1_0(member, np.lib.format.header_data_from_array_1_0(plain))
+                data = plain.reshape(-1).view(np.uint8).data  # NumPy's own writer would make two copies of 16 MB.
+                for first in range(0, len(data), BYTES_AT_ONCE):
+                    member.write(data[first : first + BYTES_AT_ONCE])
 
 
 class DamagedFile(InputError):

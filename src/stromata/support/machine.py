@@ -7,7 +7,7 @@ import gc
 import math
 import os
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -110,3 +110,17 @@ def collect_less_often() -> None:
     """For the processes that stromata starts itself."""
     gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)  # The collections at exit would take a tenth of a short run.
+
+
+@contextmanager
+def importing() -> Iterator[None]:
+    """What imports make lives on, so looking for garbage among it would only add a seventh to their time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()  # There and back leaves all in the oldest generation.
+        gc.unfreeze()
+        if was_enabled:
+            gc.enable()
