@@ -61,6 +61,7 @@ from .studies.sweep.sweeps import sweep as sweep
 from .studies.validation.validating import validate as validate
 from .support.arrays import Array as Array
 from .support.compiling import compiled as compiled
+from .support.compiling import compiled_in_place as compiled_in_place
 from .support.errors import InputError as InputError
 from .support.errors import PluginError as PluginError
 from .support.errors import StromataError as StromataError

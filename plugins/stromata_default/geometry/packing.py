@@ -14,9 +14,9 @@ from functools import partial
 
 import numpy as np
 
-from stromata import Array, compiled, parallel_map
+from stromata import Array, compiled_in_place, parallel_map
 from stromata_default.geometry import voxels as space
-from stromata_default.geometry.voxels import END, Chains, Grid, Voxels
+from stromata_default.geometry.voxels import END, Chains, Grid, Thrower, Voxels
 
 COVERAGE = {2: 0.547074, 3: 0.384131}
 # Mean darts in a voxel: for the rounds before the first halving, and for all later ones.
@@ -26,7 +26,8 @@ RATE = 1.0
 MOST_HALVINGS = 44
 BINS_PER_TASK = 1 << 14
 MOST_TASKS = 256
-UNDECIDED, KEPT, REJECTED = 0, 1, 2
+# Bits, so that those of a dart's rivals can be joined.
+REJECTED, UNDECIDED, KEPT = 0, 1, 2
 
 
 def sphere_diameter(spacing: float, dimensions: int) -> float:
@@ -79,34 +80,33 @@ def _saturate(size: Array, wanted: Callable[[Array], Array], rng: np.random.Gene
     strides = np.cumprod([1, *(counts + 2)])
     around = (np.indices((3,) * dimensions).reshape(dimensions, -1).T - 1) @ strides[:-1]
     across = around[len(around) // 3 : -len(around) // 3]  # The steps that keep x.
-    around = around[np.argsort(np.abs(around), kind="stable")]
-
-    grid = Grid(side / 2.0 ** np.arange(MOST_HALVINGS + 1)[:, None], strides)
+    upper = np.arange(space.CHILDREN)[:, None] >> np.arange(3) & 1
+    grid = Grid(upper * side / 2.0 ** np.arange(MOST_HALVINGS + 1)[:, None, None], *strides[1:3].astype(np.uint32))
 
     def first_voxels(span: Array) -> Voxels:
-        indices = np.column_stack(np.unravel_index(np.arange(*span), counts[::-1])[::-1])
-        bins = ((indices[wanted((indices + 0.5) * side[:dimensions])] + 1) @ strides[:-1]).astype(np.int32)
-        return Voxels(bins, np.arange(len(bins) + 1, dtype=np.int32), np.empty((len(bins), 0), np.uint8))
+        indices = np.array(np.unravel_index(np.arange(*span), counts[::-1])[::-1])
+        bins = sum((row + 1) * stride for row, stride in zip(indices, strides, strict=False))
+        bins = np.compress(wanted((indices.T + 0.5) * side[:dimensions]), bins).astype(np.int32)
+        return Voxels(bins, np.arange(len(bins) + 1, dtype=np.uint32), np.empty((len(bins), 0), np.uint8))
 
     tasks = min(max(int(counts.prod()) // BINS_PER_TASK, 1), MOST_TASKS)
     limits = np.linspace(0, counts.prod(), tasks + 1).astype(int)
     voxels = parallel_map(first_voxels, np.column_stack([limits[:-1], limits[1:]]))
     streams = rng.spawn(tasks)
     room = sum(len(part.bins) for part in voxels)  # Enough, unless the box is only a few spheres across.
-    spheres = Chains(np.empty((room, 3)), np.empty(room, np.int32), np.full(strides[-1], END, np.int32), around)
+    spheres = Chains(np.empty((room, 3)), np.empty(room, np.int32), np.full(strides[-1], END, np.int32), across)
     dart_heads, placed = spheres.heads.copy(), 0
 
-    def throw(rate: float, halve: bool, task: int) -> Array:
-        own, depth = voxels[task], voxels[task].paths.shape[1]
-        corners = space.corners_of(own, grid)
-        nearby = space.spheres_near(own, corners, grid.sides[depth], spheres, across)
-        if halve:
-            uncovered = space.uncovered_children(own, corners, grid.sides[depth + 1], nearby)
-            own = space.halved(own, uncovered, int(np.bitwise_count(uncovered).sum()))
-            corners, voxels[task] = space.corners_of(own, grid), space.without_empty_bins(own)
-        darts = streams[task].poisson(rate, len(corners))
-        draws = streams[task].random((darts.sum(), dimensions))
-        return space.free_darts(own, corners, grid.sides[depth + halve], nearby, darts, draws).copy()
+    idle: list[Thrower] = []
+
+    def throw(rate: float, halve: bool, task: int) -> tuple[Array, Array]:
+        try:
+            thrower = idle.pop()
+        except IndexError:
+            thrower = Thrower(grid, dimensions)
+        voxels[task], points, bins = thrower.throw(voxels[task], spheres, rate, halve, streams[task])
+        idle.append(thrower)
+        return points, bins
 
     for rate, halve in [(rate, False) for rate in OPENING_RATES] + [(RATE, True)] * MOST_HALVINGS:
         busy = [task for task in range(tasks) if len(voxels[task].bins)]
@@ -122,48 +122,51 @@ def _saturate(size: Array, wanted: Callable[[Array], Array], rng: np.random.Gene
     return spheres.points[:placed, :dimensions]
 
 
-def _first_comers(thrown: list[Array], heads: Array, around: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+def _first_comers(
+    thrown: list[tuple[Array, Array]], heads: Array, around: Array, rng: np.random.Generator
+) -> tuple[Array, Array]:
     """Keep each dart that overlaps no kept dart of an earlier time. Return their points and bins.
 
     The answer is unique, so it does not matter which thread decides a dart first.
     """
-    bins = np.concatenate([part[:, 3].astype(np.int32) for part in thrown])
-    points = np.concatenate([part[:, :3] for part in thrown])
+    points, bins = (np.concatenate(parts) for parts in zip(*thrown, strict=True))
     thrown.clear()
     darts = Chains(points, np.empty(len(bins), np.int32), heads, around)
     _file(darts, bins, 0)
     times, status = rng.random(len(bins)), np.full(len(bins), UNDECIDED, np.uint8)
-    waiting = np.array_split(np.arange(len(bins), dtype=np.int32), len(bins) // BINS_PER_TASK + 1)
+    waiting = np.array_split(np.arange(len(bins), dtype=np.uint32), len(bins) // BINS_PER_TASK + 1)
+
+    def still_waiting(part: Array) -> Array:
+        return part[: _decide(darts, bins, times, status, part, np.empty(space.MOST_NEARBY + 1, np.int32))]
+
     while waiting:
-        waiting = [part for part in parallel_map(partial(_decide, darts, bins, times, status), waiting) if len(part)]
+        waiting = [part for part in parallel_map(still_waiting, waiting) if len(part)]
     heads[bins] = END
     kept = np.flatnonzero(status == KEPT)
     return points.take(kept, axis=0), bins[kept]
 
 
-@compiled
+@compiled_in_place
 def _file(chains: Chains, bins: Array, first: int) -> None:
     for index, home in enumerate(bins):
         chains.following[first + index] = chains.heads[home]
         chains.heads[home] = first + index
 
 
-@compiled
-def _decide(darts: Chains, bins: Array, times: Array, status: Array, waiting: Array) -> Array:
-    """Decide what can be decided, and return the darts that still wait for an earlier one."""
+@compiled_in_place
+def _decide(darts: Chains, bins: Array, times: Array, status: Array, waiting: Array, found: Array) -> int:
+    """Decide what can be decided. Move up the darts that still wait for an earlier one, and return their number."""
     points, left = darts.points, 0
-    for dart in waiting:
-        x, y, z, verdict = points[dart, 0], points[dart, 1], points[dart, 2], KEPT
-        for step in darts.around:
-            other = darts.heads[bins[dart] + step]
-            while other != END and verdict != REJECTED:
-                squared = (points[other, 0] - x) ** 2 + (points[other, 1] - y) ** 2 + (points[other, 2] - z) ** 2
-                earlier = (times[other] < times[dart]) | ((times[other] == times[dart]) & (other < dart))
-                if (squared < 1) & earlier:
-                    fate = status[other]  # Read once: another thread may be deciding it.
-                    verdict = REJECTED if fate == KEPT else UNDECIDED if fate == UNDECIDED else verdict
-                other = darts.following[other]
-        status[dart] = verdict
+    for index in range(len(waiting)):
+        dart, rivals = waiting[index], REJECTED
+        x, y, z, time = points[dart, 0], points[dart, 1], points[dart, 2], times[dart]
+        for entry in range(space.list_around(darts, bins[dart], found)):
+            other = np.uint32(found[entry])
+            along_x, along_y, along_z = points[other, 0] - x, points[other, 1] - y, points[other, 2] - z
+            overlaps = along_x * along_x + along_y * along_y + along_z * along_z < 1
+            earlier = (times[other] < time) | ((times[other] == time) & (other < dart))
+            rivals |= status[other] * (overlaps & earlier)
+        status[dart] = REJECTED if rivals & KEPT else UNDECIDED if rivals else KEPT
         waiting[left] = dart
-        left += verdict == UNDECIDED
-    return waiting[:left]
+        left += rivals == UNDECIDED
+    return left

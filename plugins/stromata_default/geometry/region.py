@@ -12,6 +12,8 @@ from stromata import Array, Geometry, compiled, parameter
 # In spacings: the sites kept around a 3D region, so that every site in it has its true cell.
 RIND = 3.0
 LEAST_SITES_ACROSS = 3
+# So few stay in the processor's cache.
+POINTS_AT_ONCE = 1 << 14
 
 
 @attrs.frozen
@@ -90,4 +92,8 @@ def _ellipsoid_exits(origins: Array, directions: Array, semi_axes: Array) -> Arr
 
 
 def _in_ellipsoid(points: Array, semi_axes: Array) -> Array:
-    return np.einsum("ij,ij,j->i", points, points, semi_axes**-2.0) <= 1
+    inside = np.empty(len(points), bool)
+    for first in range(0, len(points), POINTS_AT_ONCE):
+        columns = zip(np.transpose(points[first : first + POINTS_AT_ONCE]), semi_axes**-2.0, strict=True)
+        inside[first : first + POINTS_AT_ONCE] = sum(column * column * scale for column, scale in columns) <= 1
+    return inside

@@ -53,6 +53,24 @@ def compiled_in_place(function: Function) -> Function:
     """Like `compiled`, for a function that makes and returns no array.
 
     It counts no references to arrays, which in a function that is called for each site can take most of the time.
+
+    Parameters
+    ----------
+    function : callable
+        Loops that only read and write the arrays that they are given.
+
+    Returns
+    -------
+    callable
+        The same function, compiled.
+
+    Examples
+    --------
+    >>> @stromata.compiled_in_place
+    ... def last_of(values):
+    ...     return values[len(values) - 1]
+    >>> last_of(np.arange(3))
+    2
     """
     return _compiled(function, _nrt=False, forceinline=True)
 
