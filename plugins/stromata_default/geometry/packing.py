@@ -15,8 +15,8 @@ from functools import partial
 import numpy as np
 
 from stromata import Array, compiled_in_place, parallel_map
-from stromata_default.geometry import voxels as space
-from stromata_default.geometry.voxels import END, Chains, Grid, Thrower, Voxels
+from stromata_default.geometry.darts import Darts, Thrower
+from stromata_default.geometry.voxels import CHILDREN, END, MOST_NEARBY, Chains, Grid, Voxels, list_around
 
 COVERAGE = {2: 0.547074, 3: 0.384131}
 # Mean darts in a voxel: for the rounds before the first halving, and for all later ones.
@@ -26,6 +26,8 @@ RATE = 1.0
 MOST_HALVINGS = 44
 BINS_PER_TASK = 1 << 14
 MOST_TASKS = 256
+# Spheres and darts, for each bin. It is enough unless the box is only a few spheres across; untouched pages are free.
+SPARE_ROOM = 1.25
 # Bits, so that those of a dart's rivals can be joined.
 REJECTED, UNDECIDED, KEPT = 0, 1, 2
 
@@ -80,89 +82,97 @@ def _saturate(size: Array, wanted: Callable[[Array], Array], rng: np.random.Gene
     strides = np.cumprod([1, *(counts + 2)])
     around = (np.indices((3,) * dimensions).reshape(dimensions, -1).T - 1) @ strides[:-1]
     across = around[len(around) // 3 : -len(around) // 3]  # The steps that keep x.
-    upper = np.arange(space.CHILDREN)[:, None] >> np.arange(3) & 1
-    grid = Grid(upper * side / 2.0 ** np.arange(MOST_HALVINGS + 1)[:, None, None], *strides[1:3].astype(np.uint32))
+    is_upper = np.arange(CHILDREN)[:, None] >> np.arange(3) & 1
+    grid = Grid(is_upper * side / 2.0 ** np.arange(MOST_HALVINGS + 1)[:, None, None], *strides[1:3].astype(np.uint32))
 
     def first_voxels(span: Array) -> Voxels:
         indices = np.array(np.unravel_index(np.arange(*span), counts[::-1])[::-1])
-        bins = sum((row + 1) * stride for row, stride in zip(indices, strides, strict=False))
-        bins = np.compress(wanted((indices.T + 0.5) * side[:dimensions]), bins).astype(np.int32)
+        bins = ((indices + 1) * strides[:-1, None]).sum(axis=0, dtype=np.int32)
+        bins = bins.compress(wanted((indices.T + 0.5) * side[:dimensions]))
         return Voxels(bins, np.arange(len(bins) + 1, dtype=np.uint32), np.empty((len(bins), 0), np.uint8))
 
     tasks = min(max(int(counts.prod()) // BINS_PER_TASK, 1), MOST_TASKS)
     limits = np.linspace(0, counts.prod(), tasks + 1).astype(int)
     voxels = parallel_map(first_voxels, np.column_stack([limits[:-1], limits[1:]]))
-    streams = rng.spawn(tasks)
-    room = sum(len(part.bins) for part in voxels)  # Enough, unless the box is only a few spheres across.
-    spheres = Chains(np.empty((room, 3)), np.empty(room, np.int32), np.full(strides[-1], END, np.int32), across)
-    dart_heads, placed = spheres.heads.copy(), 0
+    streams, placed = rng.spawn(tasks), 0
+    room = int(SPARE_ROOM * sum(len(part.bins) for part in voxels))
+    spheres = Chains(np.empty((room, 3)), np.empty(room, np.int32), np.full(strides[-1], END, np.int32))
 
-    idle: list[Thrower] = []
-
-    def throw(rate: float, halve: bool, task: int) -> tuple[Array, Array]:
+    def throw(rate: float, halve: bool, idle: list[Thrower], task: int) -> Darts:
         try:
             thrower = idle.pop()
         except IndexError:
-            thrower = Thrower(grid, dimensions)
-        voxels[task], points, bins = thrower.throw(voxels[task], spheres, rate, halve, streams[task])
+            thrower = Thrower(grid, across, dimensions)
+        voxels[task], darts = thrower.throw(voxels[task], spheres, rate, halve, streams[task])
         idle.append(thrower)
-        return points, bins
+        return darts
 
     for rate, halve in [(rate, False) for rate in OPENING_RATES] + [(RATE, True)] * MOST_HALVINGS:
         busy = [task for task in range(tasks) if len(voxels[task].bins)]
         if not busy:
             break
-        points, bins = _first_comers(parallel_map(partial(throw, rate, halve), busy), dart_heads, around, rng)
-        if (end := placed + len(bins)) > len(spheres.points):
-            spheres = Chains(np.resize(spheres.points, (end, 3)), np.resize(spheres.following, end), *spheres[2:])
-        spheres.points[placed:end] = points
-        _file(spheres, bins, placed)
-        placed = end
-        del points, bins
+        thrown = parallel_map(partial(throw, rate, halve, []), busy)
+        if (end := placed + sum(len(darts.bins) for darts in thrown)) > len(spheres.points):
+            spheres = Chains(np.resize(spheres.points, (end, 3)), np.resize(spheres.following, end), spheres.heads)
+        np.concatenate([darts.points for darts in thrown], out=spheres.points[placed:end])
+        bins = np.concatenate([darts.bins for darts in thrown])
+        del thrown
+        placed = _keep_first_comers(spheres, placed, bins, around, rng)
     return spheres.points[:placed, :dimensions]
 
 
-def _first_comers(
-    thrown: list[tuple[Array, Array]], heads: Array, around: Array, rng: np.random.Generator
-) -> tuple[Array, Array]:
-    """Keep each dart that overlaps no kept dart of an earlier time. Return their points and bins.
+def _keep_first_comers(chains: Chains, first: int, bins: Array, around: Array, rng: np.random.Generator) -> int:
+    """The darts follow the spheres, from `first` on. Keep each that overlaps no kept dart of an earlier time.
 
-    The answer is unique, so it does not matter which thread decides a dart first.
+    Return the new number of spheres. The answer is unique, so it does not matter which thread decides a dart first.
     """
-    points, bins = (np.concatenate(parts) for parts in zip(*thrown, strict=True))
-    thrown.clear()
-    darts = Chains(points, np.empty(len(bins), np.int32), heads, around)
-    _file(darts, bins, 0)
+    _file(chains, first, bins)
     times, status = rng.random(len(bins)), np.full(len(bins), UNDECIDED, np.uint8)
     waiting = np.array_split(np.arange(len(bins), dtype=np.uint32), len(bins) // BINS_PER_TASK + 1)
 
     def still_waiting(part: Array) -> Array:
-        return part[: _decide(darts, bins, times, status, part, np.empty(space.MOST_NEARBY + 1, np.int32))]
+        return part[: _decide(chains, first, bins, around, times, status, part, np.empty(MOST_NEARBY + 1, np.int32))]
 
     while waiting:
         waiting = [part for part in parallel_map(still_waiting, waiting) if len(part)]
-    heads[bins] = END
-    kept = np.flatnonzero(status == KEPT)
-    return points.take(kept, axis=0), bins[kept]
+    kept = _take_out_darts(chains, first, bins, status)
+    _file(chains, first, bins[:kept])
+    return first + kept
 
 
 @compiled_in_place
-def _file(chains: Chains, bins: Array, first: int) -> None:
-    for index, home in enumerate(bins):
-        chains.following[first + index] = chains.heads[home]
-        chains.heads[home] = first + index
+def _file(chains: Chains, first: int, bins: Array) -> None:
+    for index in range(len(bins)):
+        chains.following[first + index] = chains.heads[bins[index]]
+        chains.heads[bins[index]] = first + index
 
 
 @compiled_in_place
-def _decide(darts: Chains, bins: Array, times: Array, status: Array, waiting: Array, found: Array) -> int:
+def _take_out_darts(chains: Chains, first: int, bins: Array, status: Array) -> int:
+    """Undo their filing, and move up the points and bins of those that are kept. Return their number."""
+    kept = 0
+    for dart in range(len(bins)):
+        if chains.following[first + dart] < first:
+            chains.heads[bins[dart]] = chains.following[first + dart]
+        for axis in range(3):
+            chains.points[first + kept, axis] = chains.points[first + dart, axis]
+        bins[kept] = bins[dart]
+        kept += status[dart] == KEPT
+    return kept
+
+
+@compiled_in_place
+def _decide(
+    chains: Chains, first: int, bins: Array, around: Array, times: Array, status: Array, waiting: Array, found: Array
+) -> int:
     """Decide what can be decided. Move up the darts that still wait for an earlier one, and return their number."""
-    points, left = darts.points, 0
+    points, left = chains.points, 0
     for index in range(len(waiting)):
         dart, rivals = waiting[index], REJECTED
-        x, y, z, time = points[dart, 0], points[dart, 1], points[dart, 2], times[dart]
-        for entry in range(space.list_around(darts, bins[dart], found)):
-            other = np.uint32(found[entry])
-            along_x, along_y, along_z = points[other, 0] - x, points[other, 1] - y, points[other, 2] - z
+        x, y, z, time = points[first + dart, 0], points[first + dart, 1], points[first + dart, 2], times[dart]
+        for entry in range(list_around(chains, first, np.int64(bins[dart]), around, found)):
+            row, other = np.uint32(found[entry]), np.uint32(found[entry] - first)
+            along_x, along_y, along_z = points[row, 0] - x, points[row, 1] - y, points[row, 2] - z
             overlaps = along_x * along_x + along_y * along_y + along_z * along_z < 1
             earlier = (times[other] < time) | ((times[other] == time) & (other < dart))
             rivals |= status[other] * (overlaps & earlier)

@@ -28,6 +28,12 @@ def saved_days(folder: Path) -> list[int]:
     return sorted(int(path.stem) for path in (folder / DAYS).glob(NUMBERED))
 
 
+def lasting_copy(array: Array) -> Array:
+    """Many fields start with one value everywhere, and then take no memory."""
+    bits = array.reshape(-1).view(f"u{array.itemsize}")
+    return np.broadcast_to(array.flat[0], array.shape) if bits.min() == bits.max() else array.copy()
+
+
 def write_day(folder: Path, saved: Checkpoint, first: Contents | None, last: Checkpoint | None, finished: bool) -> None:
     """`last` is the saved day before it. A finished run's last day has all of the metrics, so that it stands alone."""
     # The row of the day before is given again: a run that goes on past its end drops a row that was off schedule.

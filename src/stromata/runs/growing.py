@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from pathlib import Path
 
-from stromata.runs.days import Contents, day_path, write_day
+from stromata.runs.days import Contents, day_path, lasting_copy, write_day
 from stromata.runs.folder import METRICS, begin, clear
 from stromata.runs.inputs import portable
 from stromata.runs.manifest import run_manifest
@@ -52,7 +52,7 @@ def grow(simulation: Simulation, folder: Path, first: Contents | None, also_save
     if first is None:
         write_lattice(folder, simulation.world.lattice)
         saved = save(None)
-        first = {name: array.copy() for name, array in saved.contents.items()}
+        first = {name: lasting_copy(array) for name, array in saved.contents.items()}
     else:
         saved = checkpoint(simulation)
     with task("Days", run.days) as done:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stromata.support.arrays import Array
-from stromata.support.compiling import compiled, compiled_in_place
+from stromata.support.compiling import compiled_in_place
 
 # (0, 1) or (0, 1, 2). numba knows a tuple's length, and so compiles no code for the other dimension.
 Axes = tuple[int, ...]
@@ -28,14 +28,13 @@ def sort_into_bins(positions: Array, side: float) -> Bins:
         origin[axis] = positions[:, axis].min()
         shape[axis] = (positions[:, axis].max() - origin[axis]) / side + 1
     bins = Bins(np.empty(len(positions), np.int32), np.zeros(shape.prod() + 2, np.int32), origin, shape, side)
-    _fill(positions, bins)
+    _fill(positions, bins, np.zeros(len(positions), np.int32))
     return bins
 
 
-@compiled
-def _fill(positions: Array, bins: Bins) -> None:
+@compiled_in_place
+def _fill(positions: Array, bins: Bins, home: Array) -> None:
     count, dimensions = positions.shape
-    home = np.zeros(count, np.int32)
     for site in range(count):
         for axis in range(dimensions - 1, -1, -1):
             index = int((positions[site, axis] - bins.origin[axis]) / bins.side)

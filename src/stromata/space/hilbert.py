@@ -6,7 +6,7 @@ import numpy as np
 
 from stromata.space.bins import Axes
 from stromata.support.arrays import Array
-from stromata.support.compiling import compiled, compiled_in_place
+from stromata.support.compiling import compiled_in_place
 from stromata.support.threads import parallel_map, spans
 
 INDEX_BITS = 31
@@ -19,25 +19,24 @@ def in_hilbert_order(points: Array, box: Array, spacing: float) -> Array:
     width = float((box[1] - box[0]).max())
     bits = min(max(math.ceil(math.log2(width / spacing)), 1), 32 // points.shape[1])
     keys, axes = np.arange(len(points), dtype=np.int64), tuple(range(points.shape[1]))
-    parallel_map(
-        lambda part: _write_keys(points[part], axes, box[0].copy(), width, bits, keys[part]),
-        [slice(*span) for span in spans(len(points), POINTS_PER_TASK)],
-    )
+    parts, ordered = [slice(*span) for span in spans(len(points), POINTS_PER_TASK)], np.empty_like(points)
+    parallel_map(lambda part: _write_keys(points[part], axes, box[0].copy(), width, bits, keys[part]), parts)
     keys.sort()
-    if _has_twins(points, keys):
+    # In its default mode, `take` writes to a copy first.
+    parallel_map(lambda part: points.take(keys[part] & INDEX_MASK, 0, ordered[part], mode="clip"), parts)
+    if _has_twins(ordered, keys):
         raise ValueError("sites() gave the same point twice")
-    keys &= INDEX_MASK
-    return points.take(keys, axis=0)
+    return ordered
 
 
-@compiled
+@compiled_in_place
 def _has_twins(points: Array, keys: Array) -> bool:
     for index in range(1, len(keys)):
         other = index - 1
         while other >= 0 and keys[other] >> INDEX_BITS == keys[index] >> INDEX_BITS:
             same = True
             for axis in range(points.shape[1]):
-                same &= points[keys[index] & INDEX_MASK, axis] == points[keys[other] & INDEX_MASK, axis]
+                same &= points[index, axis] == points[other, axis]
             if same:
                 return True
             other -= 1

@@ -7,6 +7,7 @@ import math
 import os
 import time
 import zipfile
+import zlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -27,6 +28,7 @@ PAUSES_SECONDS = (0.02, 0.1, 0.4)
 # How coarse the times of files and processes may be.
 CLOCK_SECONDS = 2
 BYTES_AT_ONCE = 1 << 20
+SAMPLES, SAMPLE_BYTES, NOISE_SHRINKS_TO = 32, 2048, 0.75
 # A spreadsheet runs a cell that starts with one of these as a formula.
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -137,15 +139,23 @@ class GrowingTable:
 
 def write_arrays(path: Path, arrays: Mapping[str, Array], *, compress: bool = True) -> None:
     """Write an .npz. Unlike `np.savez_compressed` it compresses lightly, which is several times as fast."""
-    method = zipfile.ZIP_DEFLATED if compress else zipfile.ZIP_STORED
-    with atomic(path) as partial, zipfile.ZipFile(partial, "w", method, compresslevel=1) as archive:
-        for name, array in arrays.items():
+    with atomic(path) as partial, zipfile.ZipFile(partial, "w", compresslevel=1) as archive:
+        for name, values in arrays.items():
+            array = np.asarray(values, order="C")
+            data = array.reshape(-1).view(np.uint8)
+            archive.compression = zipfile.ZIP_DEFLATED if compress and not _is_noise(data) else zipfile.ZIP_STORED
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-                plain = np.asarray(array, order="C")
-                np.lib.format.write_array_header_1_0(member, np.lib.format.header_data_from_array_1_0(plain))
-                data = plain.reshape(-1).view(np.uint8).data  # NumPy's own writer would make two copies of 16 MB.
-                for first in range(0, len(data), BYTES_AT_ONCE):
-                    member.write(data[first : first + BYTES_AT_ONCE])
+                np.lib.format.write_array_header_1_0(member, np.lib.format.header_data_from_array_1_0(array))
+                for first in range(0, len(data), BYTES_AT_ONCE):  # NumPy's own writer makes two copies of 16 MB.
+                    member.write(data[first : first + BYTES_AT_ONCE].data)
+
+
+def _is_noise(data: Array) -> bool:
+    """Whether samples from all through a large array hardly shrink. Such bytes are also the slowest to compress."""
+    if len(data) < BYTES_AT_ONCE:
+        return False
+    samples = data[: len(data) // SAMPLES * SAMPLES].reshape(SAMPLES, -1)[:, :SAMPLE_BYTES].tobytes()
+    return len(zlib.compress(samples, 1)) > NOISE_SHRINKS_TO * len(samples)
 
 
 class DamagedFile(InputError):
