@@ -8,6 +8,7 @@ import pytest
 
 import stromata
 from stromata.runs import growing
+from stromata.support.files import write_arrays
 from support import small
 
 IDLE = {"run.save_every_days": 1, "geometry.size_mm": 0.1, "tumor.cells": 3, "rules.growth": False}
@@ -69,3 +70,14 @@ def test_a_table_that_is_open_in_excel_does_not_cost_the_run(closed_on_day, monk
     newest = "metrics.csv" if closed_on_day < 7 else "metrics.stromata-new.csv"
     assert read_csv(f"run/{newest}")["day"].tolist() == list(range(8))
     assert Path("run/metrics.stromata-new.csv").exists() == (closed_on_day > 7)
+
+
+def test_numpy_reads_back_any_array_and_only_noise_is_left_uncompressed():
+    noise = np.random.default_rng(1).random(300_000)
+    arrays = {"noise": noise, "patches": noise[:600].repeat(500), "columns": noise[:6].reshape(2, 3).T}
+    arrays |= {"text": np.array("día"), "none": np.array([], str), "flag": np.array(True), "rows": np.zeros((0, 3))}
+    write_arrays(Path("some.npz"), arrays)
+    with np.load("some.npz") as saved:
+        for name, array in arrays.items():
+            np.testing.assert_array_equal(saved[name], array, strict=True)
+        assert [each.filename for each in saved.zip.infolist() if not each.compress_type] == ["noise.npy"]

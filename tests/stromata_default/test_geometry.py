@@ -5,7 +5,8 @@ import pytest
 from scipy.spatial import Delaunay, cKDTree
 
 import stromata
-from stromata_default.geometry.packing import sphere_diameter
+from stromata_default.geometry.darts import targets_of_darts
+from stromata_default.geometry.packing import rsa_points, sphere_diameter
 from support import lattice_of
 
 SPACING = 0.0158
@@ -44,6 +45,22 @@ def test_no_gap_would_take_another_sphere(dimensions, sites):
     offsets = np.linalg.solve(edges[solid], (edges[solid] ** 2).sum(axis=2, keepdims=True) / 2)[..., 0]
     in_box = (np.abs(corners[solid, 0] + offsets) <= packing.box[1] + 1e-9).all(axis=1)
     assert np.linalg.norm(offsets[in_box], axis=1).max() <= diameter * (1 + 1e-8)
+
+
+@pytest.mark.parametrize(("voxels", "rate"), [(0, 1), (1, 4), (100_000, 0.5), (100_000, 4)])
+def test_darts_are_counted_as_numpy_counts_them_from_the_same_draws(voxels, rate):
+    ours, numpys = np.random.default_rng(1), np.random.default_rng(1)
+    expected = np.repeat(np.arange(voxels), numpys.poisson(rate, voxels))
+    np.testing.assert_array_equal(targets_of_darts(voxels, rate, ours), expected)
+    assert ours.random() == numpys.random()
+
+
+@pytest.mark.parametrize("size", [(0.3, 0.5), (1.6, 40), (1.7, 1.7, 1.7), (0.5, 1.7, 60), (9, 1.75, 1.75)])
+def test_a_box_with_few_and_wide_bins_is_packed_with_no_overlap_and_no_gap(size):
+    rng, diameter = np.random.default_rng(1), sphere_diameter(1, len(size))
+    centres = cKDTree(rsa_points(np.array([np.zeros(len(size)), size]), 1, rng))
+    assert not centres.query_pairs(diameter * (1 - 1e-12))
+    assert centres.query(rng.random((20_000, len(size))) * size)[0].max() < diameter
 
 
 @pytest.mark.parametrize(

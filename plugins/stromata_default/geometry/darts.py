@@ -43,7 +43,7 @@ class Thrower:
 
         Return what they were thrown into, and those that overlap no sphere.
         """
-        count, depth = voxels.paths.shape
+        count, depth = len(voxels.paths), voxels.depth
         corners, shifts = self._room("corners", float, count, 3), self._grid.shifts[depth + halve]
         space.find_corners(voxels, self._grid, corners)
         nearby, left = self._spheres_near(voxels.bins, spheres), voxels
@@ -54,10 +54,14 @@ class Thrower:
         else:  # The first child has its parent's corner.
             children = Children(voxels.firsts, CHILDREN * np.arange(count, dtype=np.uint32))
         targets = targets_of_darts(len(left.paths), rate, rng)
-        draws = rng.random(out=self._room("draws", float, len(targets), self._dimensions))
         points, bins = self._room("points", float, len(targets), 3), self._room("bins", np.uint32, len(targets))
-        free = _list_free(corners, shifts, nearby, children, targets, draws, points, bins)
-        return left, Darts(points[:free].copy(), voxels.bins.take(bins[:free]))
+        free = 0
+        for first in range(0, len(targets), DRAWS_AT_ONCE):
+            some = targets[first : first + DRAWS_AT_ONCE]
+            draws, room = rng.random((len(some), self._dimensions)), Darts(points[free:], bins[free:])
+            index = int(children.firsts.searchsorted(some[0], side="right")) - 1
+            free += _list_free(corners, shifts, nearby, children, index, some, draws, room)
+        return left, Darts(*map(space.copy_off_heap, (points[:free], voxels.bins.take(bins[:free]))))
 
     def _spheres_near(self, bins: Array, spheres: Chains) -> Nearby:
         spans, found = self._room("spans", np.int64, len(bins), 2), np.empty(MOST_NEARBY + 1, np.int32)
@@ -72,7 +76,7 @@ class Thrower:
     def _room(self, name: str, kind: type, *shape: int) -> Array:
         size = math.prod(shape)
         if name not in self._arrays or len(self._arrays[name]) < size:
-            self._arrays[name] = np.empty(size + size // 4, kind)
+            self._arrays[name] = space.off_heap(kind, size + size // 2)
         return self._arrays[name][:size].reshape(shape)
 
 
@@ -81,13 +85,13 @@ def targets_of_darts(voxels: int, rate: float, rng: np.random.Generator) -> Arra
 
     By Knuth's method, a voxel gets darts for as long as the product of its draws stays above exp(-rate).
     """
-    parts, voxel, product, least = [np.empty(0, np.int64)], 0, 1.0, math.exp(-rate)
+    parts, voxel, product, least = [np.empty(0, np.uint32)], 0, 1.0, math.exp(-rate)
     while voxel < voxels:
         draws = rng.random(min(voxels - voxel, DRAWS_AT_ONCE))  # Each voxel takes one at least.
         product = _multiply_up(draws, product, least)
         darts = np.flatnonzero(draws > least)
         darts -= np.arange(-voxel, len(darts) - voxel)  # Every other draw has ended a voxel.
-        parts.append(darts)
+        parts.append(darts.astype(np.uint32))
         voxel += len(draws) - len(darts)
     return np.concatenate(parts)
 
@@ -105,24 +109,25 @@ def _list_free(
     shifts: Array,
     nearby: Nearby,
     children: Children,
+    index: int,
     targets: Array,
     draws: Array,
-    points: Array,
-    bins: Array,
+    out: Darts,
 ) -> int:
-    """List the darts that overlap no sphere, each with the index of its bin. Return their number."""
+    """List the darts that overlap no sphere, each with its bin's index, from that of the first. Return how many."""
     side, last_axis = (shifts[LAST_CHILD, 0], shifts[LAST_CHILD, 1], shifts[LAST_CHILD, 2]), draws.shape[1] - 1
-    dart = kept = np.uint64(0)
-    for index in range(len(children.firsts) - 1):
-        while dart < np.uint64(len(targets)) and targets[dart] < children.firsts[index + 1]:
-            number = children.numbers[np.uint64(targets[dart])]
-            voxel, child, first, overlaps = number // CHILDREN, number % CHILDREN, nearby.spans[index, 0], 0
-            x = corners[voxel, 0] + shifts[child, 0] + side[0] * draws[dart, 0]
-            y = corners[voxel, 1] + shifts[child, 1] + side[1] * draws[dart, 1]
-            z = corners[voxel, 2] + shifts[child, 2] + side[2] * draws[dart, last_axis]
-            while first < nearby.spans[index, 1]:
-                overlaps |= spheres_within(nearby.points, first, (x, y, z), 1.0)
-                first += SPHERES_AT_ONCE
-            points[kept, 0], points[kept, 1], points[kept, 2], bins[kept] = x, y, z, index
-            dart, kept = dart + ONE, kept + np.uint64(overlaps == 0)
+    home, kept = np.uint64(index), np.uint64(0)
+    for dart in range(len(targets)):
+        while targets[dart] >= children.firsts[home + ONE]:
+            home += ONE
+        number = children.numbers[targets[dart]]
+        voxel, child, first, overlaps = number // CHILDREN, number % CHILDREN, nearby.spans[home, 0], 0
+        x = corners[voxel, 0] + shifts[child, 0] + side[0] * draws[dart, 0]
+        y = corners[voxel, 1] + shifts[child, 1] + side[1] * draws[dart, 1]
+        z = corners[voxel, 2] + shifts[child, 2] + side[2] * draws[dart, last_axis]
+        while first < nearby.spans[home, 1]:
+            overlaps |= spheres_within(nearby.points, first, (x, y, z), 1.0)
+            first += SPHERES_AT_ONCE
+        out.points[kept, 0], out.points[kept, 1], out.points[kept, 2], out.bins[kept] = x, y, z, home
+        kept += np.uint64(overlaps == 0)
     return kept  # type: ignore[return-value]

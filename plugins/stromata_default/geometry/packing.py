@@ -11,12 +11,22 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from stromata import Array, compiled_in_place, parallel_map
 from stromata_default.geometry.darts import Darts, Thrower
-from stromata_default.geometry.voxels import CHILDREN, END, MOST_NEARBY, Chains, Grid, Voxels, list_around
+from stromata_default.geometry.voxels import (
+    CHILDREN,
+    END,
+    MOST_NEARBY,
+    Chains,
+    Grid,
+    Voxels,
+    copy_off_heap,
+    list_around,
+)
 
 COVERAGE = {2: 0.547074, 3: 0.384131}
 # Mean darts in a voxel: for the rounds before the first halving, and for all later ones.
@@ -89,7 +99,8 @@ def _saturate(size: Array, wanted: Callable[[Array], Array], rng: np.random.Gene
         indices = np.array(np.unravel_index(np.arange(*span), counts[::-1])[::-1])
         bins = ((indices + 1) * strides[:-1, None]).sum(axis=0, dtype=np.int32)
         bins = bins.compress(wanted((indices.T + 0.5) * side[:dimensions]))
-        return Voxels(bins, np.arange(len(bins) + 1, dtype=np.uint32), np.empty((len(bins), 0), np.uint8))
+        firsts = np.arange(len(bins) + 1, dtype=np.uint32)
+        return Voxels(copy_off_heap(bins), copy_off_heap(firsts), np.empty((len(bins), 0), np.uint8), 0)
 
     tasks = min(max(int(counts.prod()) // BINS_PER_TASK, 1), MOST_TASKS)
     limits = np.linspace(0, counts.prod(), tasks + 1).astype(int)
@@ -170,7 +181,8 @@ def _decide(
     for index in range(len(waiting)):
         dart, rivals = waiting[index], REJECTED
         x, y, z, time = points[first + dart, 0], points[first + dart, 1], points[first + dart, 2], times[dart]
-        for entry in range(list_around(chains, first, np.int64(bins[dart]), around, found)):
+        home: Any = np.int64(bins[dart])  # Else `list_around` is compiled twice.
+        for entry in range(list_around(chains, first, home, around, found)):
             row, other = np.uint32(found[entry]), np.uint32(found[entry] - first)
             along_x, along_y, along_z = points[row, 0] - x, points[row, 1] - y, points[row, 2] - z
             overlaps = along_x * along_x + along_y * along_y + along_z * along_z < 1

@@ -4,6 +4,8 @@ A plane is handled as one layer of space with z = 0. A branch here would go eith
 each candidate, and move on only if it is wanted. Indices are unsigned, since numba tests others for being negative.
 """
 
+import math
+import mmap
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +18,7 @@ MOST_NEARBY = 27 * 8
 END = -1
 # A squared distance. It keeps a sphere that only rounding would put out of reach.
 IN_REACH = 1 + 1e-6
+LEAST_BYTES_OFF_HEAP = 1 << 17
 ONE = np.uint64(1)
 
 
@@ -41,13 +44,14 @@ class Grid(NamedTuple):
 class Voxels(NamedTuple):
     """The voxels of bin `bins[k]` are rows `firsts[k]:firsts[k + 1]` of `paths`.
 
-    A path says which child was taken at each halving. At the peak there are ten voxels for each sphere, and
-    their coordinates would take ten times the memory.
+    A path says which child was taken at each of `depth` halvings, in four bits. At the peak there are ten voxels for
+    each sphere, and their coordinates would take ten times the memory.
     """
 
     bins: Array
     firsts: Array
     paths: Array
+    depth: int
 
 
 class Nearby(NamedTuple):
@@ -67,12 +71,27 @@ class Children(NamedTuple):
     numbers: Array
 
 
+def off_heap(kind: type, *shape: int) -> Array:
+    """An empty array whose memory goes back to the system with it. The heap would keep that of every round."""
+    size = math.prod(shape) * np.dtype(kind).itemsize
+    if size < LEAST_BYTES_OFF_HEAP:
+        return np.empty(shape, kind)
+    return np.frombuffer(mmap.mmap(-1, size, access=mmap.ACCESS_COPY), kind).reshape(shape)
+
+
+def copy_off_heap(array: Array) -> Array:
+    copy = off_heap(array.dtype.type, *array.shape)
+    copy[:] = array
+    return copy
+
+
 def as_voxels(children: Children, parents: Voxels) -> Voxels:
     """A bin that has no child is left out."""
-    paths = np.empty((children.firsts[-1], parents.paths.shape[1] + 1), np.uint8)
-    _extend_paths(parents.paths, children.numbers, paths)
+    paths = off_heap(np.uint8, int(children.firsts[-1]), parents.depth // 2 + 1)
+    _extend_paths(parents.paths, parents.depth, children.numbers, paths)
     used = children.firsts[1:] != children.firsts[:-1]
-    return Voxels(parents.bins.compress(used), children.firsts.compress(np.append(used, True)), paths)
+    bins, firsts = parents.bins.compress(used), children.firsts.compress(np.append(used, True))
+    return Voxels(copy_off_heap(bins), copy_off_heap(firsts), paths, parents.depth + 1)
 
 
 @compiled_in_place
@@ -92,7 +111,7 @@ def list_around(chains: Chains, oldest: int, home: int, around: Array, found: Ar
 
 @compiled_in_place
 def find_corners(voxels: Voxels, grid: Grid, corners: Array) -> None:
-    (bins, firsts, paths), shifts = voxels, grid.shifts
+    (bins, firsts, paths, halvings), shifts = voxels, grid.shifts
     for index in range(len(bins)):
         home = np.uint32(bins[index])
         layer, row, column = home // grid.layer, home % grid.layer // grid.row, home % grid.row
@@ -100,8 +119,8 @@ def find_corners(voxels: Voxels, grid: Grid, corners: Array) -> None:
             x = (column - 1.0) * shifts[0, LAST_CHILD, 0]
             y = (row - 1.0) * shifts[0, LAST_CHILD, 1]
             z = (layer - 1.0) * shifts[0, LAST_CHILD, 2]
-            for depth in range(1, paths.shape[1] + 1):
-                child = paths[voxel, depth - 1]
+            for depth in range(1, halvings + 1):
+                child = paths[voxel, (depth - 1) >> 1] >> (0 if depth & 1 else 4) & LAST_CHILD
                 x, y, z = x + shifts[depth, child, 0], y + shifts[depth, child, 1], z + shifts[depth, child, 2]
             corners[voxel, 0], corners[voxel, 1], corners[voxel, 2] = x, y, z
 
@@ -151,10 +170,10 @@ def list_uncovered(firsts: Array, corners: Array, shifts: Array, nearby: Nearby,
 
 
 @compiled_in_place
-def _extend_paths(paths: Array, numbers: Array, longer: Array) -> None:
-    depth = paths.shape[1]
-    for earlier in range(depth):
+def _extend_paths(paths: Array, depth: int, numbers: Array, longer: Array) -> None:
+    for earlier in range(paths.shape[1]):
         for row in range(len(longer)):
             longer[row, earlier] = paths[numbers[row] // CHILDREN, earlier]
     for row in range(len(longer)):
-        longer[row, depth] = numbers[row] % CHILDREN
+        child = numbers[row] % CHILDREN
+        longer[row, depth >> 1] = longer[row, depth >> 1] | child << 4 if depth & 1 else child
