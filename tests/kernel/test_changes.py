@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import integrate, linalg, special, stats
 
-from models import CROWD, after, binomial, fill, rules
+from models import CROWD, after, binomial, fill, mine, rules
 from stromata import InputError, Simulation, load_scenario
 from support import dish
 
@@ -230,3 +230,36 @@ def test_a_lone_vessel_cell_supplies_as_a_vessel_of_a_fifth_of_the_spacing_and_l
         2 * np.pi * 0.005 * 0.1 * special.k1(0.05) / special.k0(0.05), rel=0.03
     )
     assert world.cells("b").tolist() == sorted(world.lattice.neighbours(world.cells("a"))[1])
+
+
+@pytest.mark.parametrize(
+    ("per_day", "rests"),
+    [
+        ("-neighbours() * ecm_density", True),
+        ("0.1 * (x_mm > 0.45) + 0.2 * neighbours(b) - 0.3 * enzyme * ecm_density", True),
+        ("-0.1 * (count(a) != 6)", False),
+        ("-0.1 * (0.4 < day < 0.5)", False),
+    ],
+)
+def test_passing_over_sites_at_rest_changes_no_bit(per_day, rests):
+    settings = {"tumor.cells": 6, "tumor.mix": {"b": 0.5}, "cells.b.bulk": False}
+    settings |= {"ecm": {"use": "homogeneous", "density": 0.5}} | change("digest", per_day, field="ecm_density")
+    settings |= rules(
+        roam={"use": "walk", "cells": ["a", "b"], "rate_per_day": 30}, grow={"use": "divide", "rate_per_day": 2}
+    )
+    settings |= substance("enzyme", secretion_per_day={"a": 1}) if "enzyme" in per_day else {}
+    quick, plain = Simulation(dish(settings)), Simulation(dish(settings))
+    plain._engine._network._unrest = None
+    np.testing.assert_equal(quick.run(1)._state.contents(), plain.run(1)._state.contents())
+    unrest = quick._engine._network._unrest
+    assert (unrest is not None and len(unrest.sites()) < 0.7 * quick.world.lattice.inside.sum()) == rests
+
+
+def test_a_far_site_that_a_reaction_writes_to_starts_to_change_at_once():
+    writing = mine("""
+        needs = ("level",)
+        def after_move(self, world, event): world["level", np.flatnonzero(world.lattice.inside)[:1]] = 1
+    """)
+    settings = {"tumor.cells": 1} | WALKING | writing | change("level", "level", initial=0)
+    world = Simulation(dish(settings)).run(1).world
+    assert world["level"].max() > 1

@@ -47,7 +47,8 @@ class Engine:
         names = [substance.field for _, substance in substances]
         changes = [(part, action) for part, action in declared if isinstance(action, Change)]
         in_place = [(part, change) for part, change in changes if change.field not in names]
-        self._network = Network(self.state, in_place, names, clock.ages if clock else {}) if in_place else None
+        ages = clock.ages if clock else {}
+        self._network = Network(self.state, in_place, names, ages, bool(listeners)) if in_place else None
         followed, added = clock.fields_read if clock else (), [change for _, change in changes]
         self.substances = Substances(self.state, model.geometry, substances, followed, added, self._network)
 

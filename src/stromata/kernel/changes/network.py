@@ -9,10 +9,12 @@ import numpy as np
 from stromata.kernel.actions.of_fields import Change
 from stromata.kernel.calls import errors_of
 from stromata.kernel.changes import solving
+from stromata.kernel.changes.resting import Unrest
 from stromata.kernel.changes.solving import System
 from stromata.kernel.components import Part
 from stromata.kernel.declarations import Wait, cleared_name
 from stromata.kernel.expressions import check_values, link, parts_of
+from stromata.kernel.formulas import operations as op
 from stromata.kernel.formulas.linking import Linker, point_at
 from stromata.kernel.formulas.machine import DOUBLE
 from stromata.kernel.state import State
@@ -24,7 +26,8 @@ from stromata.support.errors import InputError
 class Network:
     """`names` are the fields that it changes, and `drivers` the substances that it reads.
 
-    `ages` has the fields that run on with time, as for a `Linker`.
+    `ages` has the fields that run on with time, as for a `Linker`. `is_overheard` says that Python reacts to the cells'
+    events, and so may write anywhere at any time.
     """
 
     def __init__(
@@ -33,6 +36,7 @@ class Network:
         declared: Sequence[tuple[Part, Change]],
         substances: Collection[str],
         ages: Mapping[str, tuple[str, ...]],
+        is_overheard: bool,
     ) -> None:
         self._state, self.declared = state, sorted(declared, key=lambda each: repr(each[1]))
         self.names = sorted({change.field for _, change in declared})
@@ -50,6 +54,9 @@ class Network:
             applies.append(state.selection(change.cells) if change.cells else everywhere)
         system.terms, system.applies = np.array(terms, solving.TERM), np.array(applies)
         self._point_at_trial(linker)
+        reads_world = any(state.fields[name].on == "world" for name in words & state.fields.keys())
+        is_global = self.runs_on or reads_world or (system.instructions["operation"] == op.COUNT).any()
+        self._unrest = Unrest(state) if system.applies[:, 0].any() and not (is_global or is_overheard) else None
 
     def _check(self, name: str, ages: Collection[str]) -> None:
         field = self._state.fields.get(name)
@@ -101,20 +108,24 @@ class Network:
         state, wanted = self._state, np.asarray(self._system.applies.any(axis=0))
         return self._region if wanted[0] else state.sites_with(wanted)
 
-    def advance(
-        self, start: float, end: float, aged_on: float, middle: float, slopes: Mapping[str, Array]
-    ) -> dict[str, float]:
-        """Change the fields in place. Return the most that each has moved, as a share of its highest value.
-
-        The drivers are shown as they are at the time `middle`, and some have `slopes`.
-        """
-        system, unknowns = self._system, self._system.unknowns
-        system.moment["aged_on"], system.progress["middle"] = aged_on, middle
+    def follow(self, start: float, end: float, slopes: Mapping[str, Array]) -> None:
+        """Get ready to `advance` between these times. The drivers are as at their middle, and some have `slopes`."""
+        system, arrays = self._system, self._state.arrays
+        system.progress["middle"] = (start + end) / 2
         system.drivers["slopes"] = _addresses([slopes.get(name) for name in self.drivers])
         system.progress["runs_on"] = self.runs_on or system.drivers["slopes"].any()
-        unknowns["cleared"], unknowns["means"], moved = _addresses(self._cleared), 0, np.zeros(len(unknowns))
+        system.unknowns["cleared"], system.unknowns["means"] = _addresses(self._cleared), 0
+        if self._unrest:
+            self._show(self._region)
+            moving = [(arrays[name], slopes[name]) for name in self.drivers if name in slopes]
+            self._unrest.survey(system, self._region, start, end, moving)
+
+    def advance(self, start: float, end: float, aged_on: float) -> dict[str, float]:
+        """Change the fields in place. Return the most that each has moved, as a share of its highest value."""
+        unknowns, moved = self._system.unknowns, np.zeros(len(self.names))
+        self._system.moment["aged_on"], sites = aged_on, self._unrest.sites() if self._unrest else self._sites()
         for first, last in self._stretches(start, end):
-            self._solve(first, last)
+            self._solve(sites, first, last)
             moved += unknowns["moved"]
         return dict(zip(self.names, moved / np.maximum(unknowns["peak"], solving.TINY), strict=True))
 
@@ -130,7 +141,7 @@ class Network:
         for first, last in stretches:
             for mean, array in zip(means, arrays.values(), strict=True):
                 mean[:] = array
-            self._solve(first, last)
+            self._solve(self._sites(), first, last)
             for total, mean in zip(totals, means, strict=True):
                 total += mean * (last - first)
         ends = {name: array.astype(float) for name, array in arrays.items()}
@@ -145,10 +156,13 @@ class Network:
         margin = MARGIN * bool(self.stops and end - start > 3 * MARGIN)
         return [(first + margin, last - margin) for first, last in times if last - first > 2 * margin] or [(start, end)]
 
-    def _solve(self, start: float, end: float) -> None:
-        system, sites = self._system, self._sites()
-        if system.censuses.size:
-            point_at(system, self._state, sites)
+    def _show(self, sites: Array) -> None:
+        if self._system.censuses.size:
+            point_at(self._system, self._state, sites)
+
+    def _solve(self, sites: Array, start: float, end: float) -> None:
+        system = self._system
+        self._show(sites)
         system.unknowns["moved"] = system.progress["value"] = 0
         if not solving.solve(system, sites, start, end):
             (part, change), day = self.declared[system.progress["term"]], float(system.moment["day"])

@@ -15,20 +15,20 @@ MOST_DRIFT, MOST_GROWTH = 0.05, 4
 
 def run_together(network: Network, clock: Clock | None, start: float, end: float, slopes: Mapping[str, Array]) -> None:
     """The clock runs through each piece with the fields as they are at its middle."""
-    middle = (start + end) / 2
+    network.follow(start, end, slopes)
     if clock is None:
-        network.advance(start, end, start, middle, slopes)
+        network.advance(start, end, start)
         return
     followed = clock.fields_read.intersection(network.names)
     day, solved_until, length = start, start, SHORTEST_PIECE if followed else LONGEST_PIECE
     while day < end:
         count = math.ceil((end - day) / length - 1e-6)
         stop = end if count <= 1 else day + (end - day) / count
-        moved = network.advance(solved_until, (day + stop) / 2, clock.aged_on, middle, slopes)
+        moved = network.advance(solved_until, (day + stop) / 2, clock.aged_on)
         speed = max((moved[name] for name in followed), default=0) / ((day + stop) / 2 - solved_until)
         clock.run(stop)
         length = min(
             LONGEST_PIECE, MOST_GROWTH * length, max(MOST_DRIFT / speed if speed else math.inf, SHORTEST_PIECE)
         )
         day, solved_until = stop, (day + stop) / 2
-    network.advance(solved_until, end, clock.aged_on, middle, slopes)
+    network.advance(solved_until, end, clock.aged_on)

@@ -98,7 +98,7 @@ def _size(system: System, number: int) -> float:
 @compiled_in_place
 def _cross(system: System, site: int, start: float, end: float) -> bool:
     work, count = system.work, len(system.unknowns)
-    _rates(system, site, start, NOW, FIRST)
+    rates_at(system, site, start, NOW, FIRST)
     is_quiet = not system.progress.runs_on
     for number in range(count):
         size = _size(system, number)
@@ -133,7 +133,7 @@ def _cross(system: System, site: int, start: float, end: float) -> bool:
 
 
 @compiled_callee
-def _rates(system: System, site: int, day: float, source: int, target: int) -> None:
+def rates_at(system: System, site: int, day: float, source: int, target: int) -> None:
     """Work out d / dt for the values in one row of `work`, and write it to another."""
     work, trial, count = system.work, system.trial, len(system.unknowns)
     system.moment.day = day
@@ -168,7 +168,7 @@ def _try(system: System, site: int, day: float, length: float, is_stiff: bool) -
     _divide(system, K1, is_stiff)
     for number in range(count):
         work[NEXT, number] = work[NOW, number] + length / 2 * work[K1, number]
-    _rates(system, site, day + length / 2, NEXT, SECOND)
+    rates_at(system, site, day + length / 2, NEXT, SECOND)
     for number in range(count):
         work[K2, number] = work[SECOND, number] - work[K1, number]
     _divide(system, K2, is_stiff)
@@ -176,7 +176,7 @@ def _try(system: System, site: int, day: float, length: float, is_stiff: bool) -
         work[K2, number] += work[K1, number]
         unknown = system.unknowns[number]
         work[NEXT, number] = min(max(work[NOW, number] + length * work[K2, number], unknown.low), unknown.high)
-    _rates(system, site, day + length, NEXT, THIRD)
+    rates_at(system, site, day + length, NEXT, THIRD)
     for number in range(count):
         lags = THIRD_STAGE * (work[K2, number] - work[SECOND, number]) + 2 * (work[K1, number] - work[FIRST, number])
         work[K3, number] = work[THIRD, number] - lags + work[DRIFT, number]
@@ -201,7 +201,7 @@ def _linearise(system: System, site: int, day: float, length: float) -> None:
             nudge = NUDGE * max(_size(system, column), abs(work[FIRST, column]) * length)
             nudge = -nudge if work[NOW, column] + nudge >= system.unknowns[column].high else nudge
             work[NEXT, column] += nudge
-        _rates(system, site, day + nudge * (column == count), NEXT, DRIFT)
+        rates_at(system, site, day + nudge * (column == count), NEXT, DRIFT)
         for row in range(count):
             slope = (work[DRIFT, row] - work[FIRST, row]) / nudge
             work[DRIFT, row] = DIAGONAL * length * slope if np.isfinite(slope) else 0.0
