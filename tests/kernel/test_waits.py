@@ -105,6 +105,25 @@ def test_a_cell_whose_time_has_come_acts_as_soon_as_it_has_room(keys, room):
     assert times_of_turning(settings, 2) == pytest.approx([1.25], abs=0.002)
 
 
+def test_a_freed_site_goes_at_once_to_any_buried_cell_in_reach_with_equal_chances():
+    """Far apart, each hole has 80 cells within five spacings. Its neighbours have no better chance than the others."""
+    geometry = {"use": "square", "region": "box", "size_mm": 2.4, "spacing_um": 10}
+    holes = "(x_mm * 100 // 1 % 12 == 6) and (y_mm * 100 // 1 % 12 == 6)"
+    settings = {"geometry": geometry, "tumor.cells": 0, "cells.c.colour": "black", "cells.d.colour": "grey"}
+    settings |= fill(holes, "b") | {"rules.rest": {"use": "fill", "type": "a"}}
+    settings |= rules(
+        bud={"use": "divide", "after_days": 0.9, "mother": "c", "daughter": "d", "push_um": 50.5},
+        clear={"use": "remove", "cells": ["b"], "after_days": 1},
+    )
+    simulation = Simulation(dish(settings))
+    world, freed = simulation.world, simulation.world.cells("b")
+    simulation.run(1)
+    distances = world.lattice.nearest(world.cells("c"), freed)[1] / 0.01
+    assert len(distances) == len(freed) == 400
+    for radius, sites in ((1.01, 4), (3.01, 28), (4.01, 48)):
+        assert (distances < radius).sum() == binomial(400, sites / 80)
+
+
 def test_waits_that_end_together_are_settled_by_lot():
     tie = turning(0.3) | rules(die={"use": "remove", "after_days": "0.1 + 0.2"})
     assert after(1, CROWD | tie | {"run.steps_per_day": 7})["b"] == binomial(8000, 0.5)

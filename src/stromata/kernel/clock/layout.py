@@ -33,7 +33,7 @@ MOST_OFFERS_AT_ONCE, GUIDE_ENTRIES, MOST_NEIGHBOURS = 256, 64, 256
 # `work` counts offers and looks at cells, of which the `wasted` came to nothing for want of a closer bound.
 # A rule that `is_timed` gets no offers. Its `rate` is the length of its wait, which `field` holds, and `timers` is its
 # row of those. Its wait `runs_on` if it reads the time. It `has_blocked` cells once one's time has come in vain, and
-# `polls` them if it could not be told that they may act.
+# `polls` them if it could not be told that they may act. It `has_buried` ones once one has had no free site in reach.
 # `step` is the address of the function that a rule of gliding or aligning has. `motion` is a glide's row in `vectors`
 # for offsets, and the next is for headings. It makes `steps_per_jump` steps a day for each µm²/day.
 RULE = record(
@@ -41,11 +41,12 @@ RULE = record(
     " events work wasted timers spread step motion persistence guidance",
     float64="bound usual_bound reach most_jumps steps_per_jump",
     bool="is_constant is_local is_windowed is_watched looks_around needs_room diffuses collapses is_timed runs_on"
-    " has_blocked polls is_normal",
+    " has_blocked has_buried polls is_normal",
 )
 # A cell's wait has run at `speed` from `since` on, and it must be looked at again when `due`.
 TIMER = record(float64="since speed due")
 # They ring in the order of `rank`, which settles ties at random. One whose timer has another `due` is void.
+# One for a free site, and not for a cell, has `~rule`.
 ALARM = record(float64="rank due", int32="rule site")
 # The cells of one type are `members[first : first + count]`. Offers go to `offered` places, of which some are empty.
 LANE = record(int64="first count front room offered")

@@ -20,6 +20,9 @@ MOST_SLIP = 1e-3
 # The counts of cells may stray until a speed has changed by this share.
 MOST_CHANGE_BY_COUNTS = 0.01
 POLL_DAYS = 1e-3
+# Alarms of one instant ring in the order of their lots, from 0 to 1. Most are drawn when the alarm is set.
+BY_LOT, NEXT_LOT = -1.0, 1e-5
+LEAST_CROWD = 32
 
 
 def keep_time(tissue: Tissue, task: int, number: int) -> int:
@@ -64,6 +67,7 @@ def _for_all_cells(tissue: Tissue, task: int, index: int) -> bool:
     """Between steps cells may have been moved, so the timers are not settled again until time has passed."""
     rule, settles = tissue.rules[index], tissue.status.settled_on < tissue.moment.day
     rule.has_blocked &= task != to.RESTART_ALL
+    rule.has_buried &= rule.has_blocked
     for code in range(len(tissue.lanes)):
         lane = tissue.lanes[code]
         for place in range(lane.first, lane.first + lane.count * tissue.applies[index, code]):
@@ -104,11 +108,11 @@ def _start(tissue: Tissue, index: int, site: int) -> None:
         days = checked_value(tissue, rule.rate, site)
         tissue.moment.day = day
         timer.speed = (at_address(rule.factors, np.float64)[site] if rule.factors else 1.0) / days if days else 0.0
-        _set_alarm(tissue, index, site, day + min(left[site] / timer.speed, lasts))
+        _set_alarm(tissue, index, site, day + min(left[site] / timer.speed, lasts), BY_LOT)
     elif rule.needs_room and tissue.contacts[site] == tissue.degrees[site]:
         rule.has_blocked = True
     else:
-        _set_alarm(tissue, index, site, day)
+        _set_alarm(tissue, index, site, day, BY_LOT)
 
 
 @compiled_in_place
@@ -157,25 +161,48 @@ def _steady_for(tissue: Tissue, index: int, site: int) -> float:
 def _wake_around(tissue: Tissue, index: int, site: int) -> None:
     """Something has changed on this site. Its neighbours may feel that, and those without room may now have some."""
     rule = tissue.rules[index]
+    is_raffled = rule.has_buried and tissue.codes[site] == EMPTY and _wake_in_reach(tissue, index, site, True)
     if rule.looks_around or rule.has_blocked:
         for entry in range(tissue.starts[site], tissue.stops[site]):
-            _wake(tissue, index, signed(tissue.neighbours[entry]), rule.looks_around)
-    if rule.has_blocked and rule.reach and tissue.codes[site] == EMPTY:
-        near = next_nearby(tissue.boxes, tissue.positions, site, rule.reach, to.NONE)
-        while near != to.NONE:
-            _wake(tissue, index, near, False)
-            near = next_nearby(tissue.boxes, tissue.positions, site, rule.reach, near)
+            near = signed(tissue.neighbours[entry])
+            if rule.looks_around and at_address(rule.field, np.float64)[near] > 0:
+                _settle(tissue, index, near)
+                _start(tissue, index, near)
+            elif not is_raffled and _is_blocked(tissue, index, near):
+                _start(tissue, index, near)
 
 
 @compiled_in_place
-def _wake(tissue: Tissue, index: int, site: int, has_new_speed: bool) -> None:
-    rule = tissue.rules[index]
-    timer, left = tissue.timers[rule.timers, site], at_address(rule.field, np.float64)[site]
-    if has_new_speed and left > 0:
-        _settle(tissue, index, site)
-        _start(tissue, index, site)
-    elif left == 0 and timer.due > tissue.moment.day:
-        _start(tissue, index, site)
+def _is_blocked(tissue: Tissue, index: int, site: int) -> bool:
+    rule, applies = tissue.rules[index], tissue.applies[index, tissue.codes[site]]
+    is_due = applies and at_address(rule.field, np.float64)[site] == 0
+    return is_due and tissue.timers[rule.timers, site].due > tissue.moment.day
+
+
+@compiled_callee
+def _wake_in_reach(tissue: Tissue, index: int, hole: int, may_raffle: bool) -> bool:
+    """Wake the blocked cells that could push towards a free site. Return whether it was raffled instead.
+
+    Of a crowd, all but the first would wake in vain. So one is drawn and gets the rank of the first, and the others
+    are woken only if the site is still free after its turn.
+    """
+    reach, day, count, drawn = tissue.rules[index].reach, tissue.moment.day, 0, 0
+    for is_counting in range(may_raffle, -1, -1):
+        near = next_nearby(tissue.boxes, tissue.positions, hole, reach, to.NONE)
+        while near != to.NONE:
+            if _is_blocked(tissue, index, near):
+                count += is_counting
+                if not is_counting:
+                    _start(tissue, index, near)
+                elif uniform(tissue) * count < 1:
+                    drawn = near
+            near = next_nearby(tissue.boxes, tissue.positions, hole, reach, near)
+        if count >= LEAST_CROWD:
+            lot = (1 - uniform(tissue) ** (1 / count)) * (1 - NEXT_LOT)  # The least of so many.
+            _set_alarm(tissue, index, drawn, day, lot)
+            _set_alarm(tissue, ~index, hole, day, lot + NEXT_LOT)
+            return True
+    return False
 
 
 @compiled_callee
@@ -188,8 +215,9 @@ def _put_off(tissue: Tissue, index: int, site: int) -> None:
         for axis in range(len(tissue.origin)):
             tissue.origin[axis] = tissue.positions[site, axis]
         polls = nearest_free(*room, tissue.origin, rule.reach - 2 * tissue.status.jitter, tissue.path) != to.NONE
+        rule.has_buried |= not polls
     if polls:
-        _set_alarm(tissue, index, site, tissue.moment.day + POLL_DAYS)
+        _set_alarm(tissue, index, site, tissue.moment.day + POLL_DAYS, BY_LOT)
 
 
 @compiled_callee
@@ -198,6 +226,10 @@ def _take_next(tissue: Tissue) -> None:
     status, alarm = tissue.status, tissue.alarms[0]
     index, site, due = signed(alarm.rule), signed(alarm.site), alarm.due
     _drop_first(tissue)
+    if index < 0:
+        if tissue.codes[site] == EMPTY:
+            _wake_in_reach(tissue, ~index, site, False)
+        return
     rule = tissue.rules[index]
     timer, left = tissue.timers[rule.timers, site], at_address(rule.field, np.float64)
     rule.work, status.work = rule.work + 1, status.work + 1
@@ -210,16 +242,17 @@ def _take_next(tissue: Tissue) -> None:
 
 
 @compiled_callee
-def _set_alarm(tissue: Tissue, index: int, site: int, due: float) -> None:
+def _set_alarm(tissue: Tissue, index: int, site: int, due: float, lot: float) -> None:
     status, alarms = tissue.status, tissue.alarms
-    tissue.timers[tissue.rules[index].timers, site].due = due
+    if index >= 0:
+        tissue.timers[tissue.rules[index].timers, site].due = due
     if due > status.horizon + INSTANT:
         return
     if status.alarms == len(alarms):  # Most are void by now, and planning sets the rest afresh.
         status.must_bound = True
         return
-    rank, place = np.rint((due - status.began) / INSTANT) + uniform(tissue), status.alarms
-    status.alarms += 1
+    rank = np.rint((due - status.began) / INSTANT) + (uniform(tissue) if lot == BY_LOT else lot)
+    place, status.alarms = status.alarms, status.alarms + 1
     while place and alarms[(place - 1) // 2].rank > rank:
         alarms[place], place = alarms[(place - 1) // 2], (place - 1) // 2
     alarm = alarms[place]
