@@ -1,6 +1,6 @@
 """Measure speed and memory, as ratios within this one run. The figures are in docs/performance.md.
 
-Usage: python tests/benchmarks/run.py [NAME...]     (all of them take about twenty minutes)
+Usage: python tests/benchmarks/run.py [NAME...]     (all of them take about twenty-five minutes)
 """
 
 import importlib.util
@@ -16,6 +16,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
+import scaling as ten_times
 from scipy.spatial import Delaunay
 
 import stromata
@@ -28,8 +29,8 @@ NO_METRICS = {"metrics.morphology": False}
 HAL_MODEL = HERE / "birth-death-move.toml"
 HAL_SETTINGS = {2: {}, 3: {"geometry.dimensions": 3, "geometry.size_mm": 1.0, "tumor.cells": 113_000, "run.days": 50}}
 HAL_TARGETS = {
-    2: ("≤ 3.5 Q, 250 MB; HAL 2.9 Q, 72 MB", "≤ 0.65 Q; HAL 2.6 Q"),
-    3: ("≤ 4.5 Q, 250 MB; HAL 5.0 Q, 94 MB", "≤ 1.05 Q; HAL 4.8 Q"),
+    2: ("≤ 1.6 Q, 220 MB; HAL 2.9 Q, 72 MB", "≤ 0.65 Q; HAL 2.6 Q"),
+    3: ("≤ 2.5 Q, 220 MB; HAL 5.0 Q, 94 MB", "≤ 1.05 Q; HAL 4.8 Q"),
 }
 BENCHMARKS = {}
 
@@ -297,6 +298,12 @@ def clones():
 
 
 @benchmark
+def scaling():
+    for words in ten_times.rows():
+        row(*words)
+
+
+@benchmark
 def validate():
     row(
         "`stromata validate --no-figures`",
@@ -324,7 +331,7 @@ def workers():
 def paper_3d():
     time_taken, memory = process("run", "paper-3d", "--out", "paper-3d-run", "--no-render")
     disk = sum(path.stat().st_size for path in Path("paper-3d-run").rglob("*")) / 1e9
-    row("`paper-3d`", f"{in_q(time_taken)}, {memory:.2f} GB, {disk:.2f} GB on disk", "≤ 120 Q, 3 GB, 1 GB")
+    row("`paper-3d`", f"{in_q(time_taken)}, {memory:.2f} GB, {disk:.2f} GB on disk", "≤ 80 Q, 2 GB, 1 GB")
     time_taken, memory = process("render", "paper-3d-run")
     row("a picture of it", f"{time_taken:.0f} s, {memory:.1f} GB", "≤ 60 s, 4 GB")
 
@@ -333,6 +340,7 @@ if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(BENCHMARKS):
         sys.exit(f"unknown: {', '.join(unknown)}; choose from: {', '.join(BENCHMARKS)}")
     print("| work | measured | target |\n| --- | --- | --- |", flush=True)
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # An installed package has its bytecode.
     with tempfile.TemporaryDirectory() as scratch:
         os.chdir(scratch)
         for scenario in ("spheroid", "motility-3-3d", "diffusing-nutrient"):  # Warms the compile cache.

@@ -72,7 +72,9 @@ def _band(lattice: Lattice, mass: Array, width: float) -> tuple[Array, Array]:
     if not len(points):
         return mass[:0], outward
     surface = KDTree(points)
-    sites = np.flatnonzero(beyond & ((positions > surface.mins - width) & (positions < surface.maxes + width)).all(1))
+    for column, low, high in zip(positions.T, surface.mins - width, surface.maxes + width, strict=True):
+        beyond &= (column > low) & (column < high)
+    sites = np.flatnonzero(beyond)
     sites = sites[np.isfinite(surface.query(positions[sites], distance_upper_bound=width)[0])]
     normals, ranks = np.empty((len(sites), lattice.dimensions)), np.arange(NEAREST_EDGE_SITES[lattice.dimensions]) + 1
     for start in range(0, len(sites), SITES_AT_ONCE):
