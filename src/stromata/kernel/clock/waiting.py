@@ -161,7 +161,7 @@ def _steady_for(tissue: Tissue, index: int, site: int) -> float:
 def _wake_around(tissue: Tissue, index: int, site: int) -> None:
     """Something has changed on this site. Its neighbours may feel that, and those without room may now have some."""
     rule = tissue.rules[index]
-    is_raffled = rule.has_buried and tissue.codes[site] == EMPTY and _wake_in_reach(tissue, index, site, True)
+    is_raffled = rule.has_buried and tissue.codes[site] == EMPTY and _offer_hole(tissue, index, site)
     if rule.looks_around or rule.has_blocked:
         for entry in range(tissue.starts[site], tissue.stops[site]):
             near = signed(tissue.neighbours[entry])
@@ -180,29 +180,41 @@ def _is_blocked(tissue: Tissue, index: int, site: int) -> bool:
 
 
 @compiled_callee
-def _wake_in_reach(tissue: Tissue, index: int, hole: int, may_raffle: bool) -> bool:
-    """Wake the blocked cells that could push towards a free site. Return whether it was raffled instead.
+def _next_blocked(tissue: Tissue, index: int, hole: int, near: int) -> int:
+    """Return the first blocked cell after this site that could push towards the hole."""
+    while True:
+        near = next_nearby(tissue.boxes, tissue.positions, hole, tissue.rules[index].reach, near)
+        if near == to.NONE or _is_blocked(tissue, index, near):
+            return near
 
-    Of a crowd, all but the first would wake in vain. So one is drawn and gets the rank of the first, and the others
+
+@compiled_in_place
+def _wake_in_reach(tissue: Tissue, index: int, hole: int) -> None:
+    near = _next_blocked(tissue, index, hole, to.NONE)
+    while near != to.NONE:
+        _start(tissue, index, near)
+        near = _next_blocked(tissue, index, hole, near)
+
+
+@compiled_in_place
+def _offer_hole(tissue: Tissue, index: int, hole: int) -> bool:
+    """Wake the blocked cells within reach of a free site. Return whether it was raffled instead.
+
+    Of a crowd, all but the first would wake in vain. So one is drawn and gets the lot of the first, and the others
     are woken only if the site is still free after its turn.
     """
-    reach, day, count, drawn = tissue.rules[index].reach, tissue.moment.day, 0, 0
-    for is_counting in range(may_raffle, -1, -1):
-        near = next_nearby(tissue.boxes, tissue.positions, hole, reach, to.NONE)
-        while near != to.NONE:
-            if _is_blocked(tissue, index, near):
-                count += is_counting
-                if not is_counting:
-                    _start(tissue, index, near)
-                elif uniform(tissue) * count < 1:
-                    drawn = near
-            near = next_nearby(tissue.boxes, tissue.positions, hole, reach, near)
-        if count >= LEAST_CROWD:
-            lot = (1 - uniform(tissue) ** (1 / count)) * (1 - NEXT_LOT)  # The least of so many.
-            _set_alarm(tissue, index, drawn, day, lot)
-            _set_alarm(tissue, ~index, hole, day, lot + NEXT_LOT)
-            return True
-    return False
+    count, drawn, near = 0, 0, _next_blocked(tissue, index, hole, to.NONE)
+    while near != to.NONE:
+        count += 1
+        drawn = near if uniform(tissue) * count <= 1 else drawn
+        near = _next_blocked(tissue, index, hole, near)
+    if count >= LEAST_CROWD:
+        lot = (1 - uniform(tissue) ** (1 / count)) * (1 - NEXT_LOT)  # The least of so many.
+        _set_alarm(tissue, index, drawn, tissue.moment.day, lot)
+        _set_alarm(tissue, ~index, hole, tissue.moment.day, lot + NEXT_LOT)
+    elif count:
+        _wake_in_reach(tissue, index, hole)
+    return count >= LEAST_CROWD
 
 
 @compiled_callee
@@ -228,7 +240,7 @@ def _take_next(tissue: Tissue) -> None:
     _drop_first(tissue)
     if index < 0:
         if tissue.codes[site] == EMPTY:
-            _wake_in_reach(tissue, ~index, site, False)
+            _wake_in_reach(tissue, ~index, site)
         return
     rule = tissue.rules[index]
     timer, left = tissue.timers[rule.timers, site], at_address(rule.field, np.float64)
