@@ -1,170 +1,179 @@
 """The space that may still take a sphere's centre, as voxels within bins. Lengths are in sphere diameters.
 
-A plane is handled as one layer of space with z = 0.
+A plane is handled as one layer of space with z = 0. A branch here would go either way at random, so the loops write
+each candidate, and move on only if it is wanted. Indices are unsigned, since numba tests others for being negative.
 """
 
+import math
+import mmap
 from typing import NamedTuple
 
 import numpy as np
 
-from stromata import Array, compiled
+from stromata import Array, compiled_in_place
+from stromata_default.geometry.lanes import SPHERES_AT_ONCE, children_covered, lowest_bit, spheres_within
 
+CHILDREN, LAST_CHILD = 8, 7
 MOST_NEARBY = 27 * 8
 END = -1
 # A squared distance. It keeps a sphere that only rounding would put out of reach.
 IN_REACH = 1 + 1e-6
+LEAST_BYTES_OFF_HEAP = 1 << 17
+ONE = np.uint64(1)
 
 
 class Chains(NamedTuple):
-    """Points filed by bin as linked lists. A rim of empty bins spares the searches any bounds check."""
+    """Points filed by bin as linked lists, newest first. A rim of empty bins spares the searches any bounds check."""
 
     points: Array
     following: Array
     heads: Array
-    around: Array
 
 
 class Grid(NamedTuple):
-    """`sides[k]` is a voxel's size after k halvings, and `strides` a step along each axis, in bins."""
+    """`shifts[k, child]` leads from a voxel's corner to its child's in the kth halving. The last child's is its size.
 
-    sides: Array
-    strides: Array
+    `row` and `layer` are the steps along y and z, in bins.
+    """
+
+    shifts: Array
+    row: np.uint32
+    layer: np.uint32
 
 
 class Voxels(NamedTuple):
     """The voxels of bin `bins[k]` are rows `firsts[k]:firsts[k + 1]` of `paths`.
 
-    A path says which child was taken at each halving. At the peak there are ten voxels for each sphere, and
-    their coordinates would take ten times the memory.
+    A path says which child was taken at each of `depth` halvings, in four bits. At the peak there are ten voxels for
+    each sphere, and their coordinates would take ten times the memory.
     """
 
     bins: Array
     firsts: Array
     paths: Array
+    depth: int
 
 
 class Nearby(NamedTuple):
-    """The spheres that can reach a bin's voxels are columns `firsts[k]:firsts[k + 1]` of `points`."""
+    """The spheres that can reach the kth bin's voxels are the columns of `points` from `spans[k, 0]` to `spans[k, 1]`.
 
-    firsts: Array
+    It does no harm to look past those: other spheres follow, or else points at infinity.
+    """
+
+    spans: Array
     points: Array
 
 
-@compiled
-def corners_of(voxels: Voxels, grid: Grid) -> Array:
-    corners, paths, sides = np.empty((len(voxels.paths), 3)), voxels.paths, grid.sides
-    for index, home in enumerate(voxels.bins):
-        layer, rest = divmod(home, grid.strides[2])
-        row, column = divmod(rest, grid.strides[1])
-        for voxel in range(np.uint64(voxels.firsts[index]), np.uint64(voxels.firsts[index + 1])):
-            x, y, z = (column - 1) * sides[0, 0], (row - 1) * sides[0, 1], max(layer - 1, 0) * sides[0, 2]
-            for depth in range(paths.shape[1]):
-                child = paths[voxel, depth]
-                x += (child & 1) * sides[depth + 1, 0]
-                y += ((child >> 1) & 1) * sides[depth + 1, 1]
-                z += (child >> 2) * sides[depth + 1, 2]
+class Children(NamedTuple):
+    """Those of the kth bin are at `firsts[k]:firsts[k + 1]` of `numbers`, each as `CHILDREN * voxel + child`."""
+
+    firsts: Array
+    numbers: Array
+
+
+def off_heap(kind: type, *shape: int) -> Array:
+    """An empty array whose memory goes back to the system with it. The heap would keep that of every round."""
+    size = math.prod(shape) * np.dtype(kind).itemsize
+    if size < LEAST_BYTES_OFF_HEAP:
+        return np.empty(shape, kind)
+    return np.frombuffer(mmap.mmap(-1, size, access=mmap.ACCESS_COPY), kind).reshape(shape)
+
+
+def copy_off_heap(array: Array) -> Array:
+    copy = off_heap(array.dtype.type, *array.shape)
+    copy[:] = array
+    return copy
+
+
+def as_voxels(children: Children, parents: Voxels) -> Voxels:
+    """A bin that has no child is left out."""
+    paths = off_heap(np.uint8, int(children.firsts[-1]), parents.depth // 2 + 1)
+    _extend_paths(parents.paths, parents.depth, children.numbers, paths)
+    used = children.firsts[1:] != children.firsts[:-1]
+    bins, firsts = parents.bins.compress(used), children.firsts.compress(np.append(used, True))
+    return Voxels(copy_off_heap(bins), copy_off_heap(firsts), paths, parents.depth + 1)
+
+
+@compiled_in_place
+def list_around(chains: Chains, oldest: int, home: int, around: Array, found: Array) -> int:
+    """List the points, from the `oldest` on, of the bins at these steps `around` one. Return their number."""
+    count = visited = np.uint64(0)
+    for step in range(len(around)):
+        found[count] = head = chains.heads[np.uint64(home + around[step])]
+        count += np.uint64(head >= oldest)
+    while visited < count:
+        first, visited = visited, count
+        for entry in range(first, visited):
+            found[count] = after = chains.following[np.uint32(found[entry])]
+            count += np.uint64(after >= oldest)
+    return count  # type: ignore[return-value]
+
+
+@compiled_in_place
+def find_corners(voxels: Voxels, grid: Grid, corners: Array) -> None:
+    (bins, firsts, paths, halvings), shifts = voxels, grid.shifts
+    for index in range(len(bins)):
+        home = np.uint32(bins[index])
+        layer, row, column = home // grid.layer, home % grid.layer // grid.row, home % grid.row
+        for voxel in range(firsts[index], firsts[index + 1]):
+            x = (column - 1.0) * shifts[0, LAST_CHILD, 0]
+            y = (row - 1.0) * shifts[0, LAST_CHILD, 1]
+            z = (layer - 1.0) * shifts[0, LAST_CHILD, 2]
+            for depth in range(1, halvings + 1):
+                child = paths[voxel, (depth - 1) >> 1] >> (0 if depth & 1 else 4) & LAST_CHILD
+                x, y, z = x + shifts[depth, child, 0], y + shifts[depth, child, 1], z + shifts[depth, child, 2]
             corners[voxel, 0], corners[voxel, 1], corners[voxel, 2] = x, y, z
-    return corners
 
 
-@compiled
-def spheres_near(voxels: Voxels, corners: Array, side: Array, spheres: Chains, across: Array) -> Nearby:
-    """A slab is a bin and those `across` from it. Along x, a bin shares two of its three slabs with the one before."""
-    firsts, points = np.zeros(len(voxels.bins) + 1, np.uint64), np.empty((3, 16 * len(voxels.bins) + MOST_NEARBY))
-    slabs, sizes, newest = np.empty((3, MOST_NEARBY, 3)), np.zeros(3, np.int64), END
-    low, high, found = np.empty(3), np.empty(3), np.uint64(0)
-    for index, home in enumerate(voxels.bins):
-        if found + MOST_NEARBY > points.shape[1]:
-            points, full = np.empty((3, 2 * points.shape[1])), points
-            for axis in range(3):
-                for column in range(found):
-                    points[axis, column] = full[axis, column]
-        for axis in range(3):
-            least, most = np.inf, -np.inf
-            for voxel in range(np.uint64(voxels.firsts[index]), np.uint64(voxels.firsts[index + 1])):
-                least, most = min(least, corners[voxel, axis]), max(most, corners[voxel, axis])
-            low[axis], high[axis] = least, most + side[axis]
-        for middle in range(max(newest + 1, home - 1), home + 2):
-            slab, size = np.uint64(middle) % np.uint64(3), np.uint64(0)
-            for step in across:
-                sphere = spheres.heads[np.uint64(middle + step)]
-                while sphere != END:
-                    for axis in range(3):
-                        slabs[slab, size, axis] = spheres.points[np.uint32(sphere), axis]
-                    sphere, size = spheres.following[np.uint32(sphere)], size + np.uint64(1)
-            sizes[slab], newest = size, middle
-        for each in range(3):
-            for entry in range(sizes[each]):
-                squared = 0.0
+@compiled_in_place
+def list_nearby(bins: Array, spheres: Chains, across: Array, found: Array, nearby: Nearby) -> bool:
+    """Return whether there was room. A slab is a bin and those `across` from it, which have the same x.
+
+    Along x, a bin shares two of its three slabs with the one before.
+    """
+    points, slab = nearby.points, 0
+    first = second = third = used = np.uint64(0)
+    for index in range(len(bins)):
+        if used + 2 * MOST_NEARBY > points.shape[1]:
+            return False
+        slab = bins[index] - 1 if slab < bins[index] else slab
+        while slab <= bins[index] + 1:
+            first, second, third = second, third, used
+            for entry in range(list_around(spheres, 0, slab, across, found)):
                 for axis in range(3):
-                    points[axis, found] = place = slabs[each, entry, axis]
-                    squared += max(low[axis] - place, place - high[axis], 0.0) ** 2
-                found += np.uint64(squared < IN_REACH)
-        firsts[index + 1] = found
-    return Nearby(firsts, points)
+                    points[axis, used] = spheres.points[np.uint32(found[entry]), axis]
+                used += ONE
+            slab += 1
+        nearby.spans[index, 0], nearby.spans[index, 1] = first, used
+    return True
 
 
-@compiled
-def _furthest_squared(offset: float, side: float) -> tuple[float, float]:
-    """The squared distance along one axis to the far end of a voxel's lower and upper half."""
-    return (abs(offset + side / 2) + side / 2) ** 2, (abs(offset + side * 1.5) + side / 2) ** 2
+@compiled_in_place
+def list_uncovered(firsts: Array, corners: Array, shifts: Array, nearby: Nearby, children: Children) -> None:
+    """A sphere that covers a child holds the voxel's middle, which is a corner of each."""
+    points, kept = nearby.points, np.uint64(0)
+    side = shifts[LAST_CHILD, 0], shifts[LAST_CHILD, 1], shifts[LAST_CHILD, 2]
+    for index in range(len(firsts) - 1):
+        for voxel in range(firsts[index], firsts[index + 1]):
+            x, y, z, first = corners[voxel, 0], corners[voxel, 1], corners[voxel, 2], nearby.spans[index, 0]
+            covered = 0 if side[2] > 0 else 0b11110000  # A plane has no upper children.
+            while first < nearby.spans[index, 1]:
+                holders = spheres_within(points, first, (x + side[0], y + side[1], z + side[2]), IN_REACH)
+                while holders:
+                    near, holders = np.uint64(first + lowest_bit(holders)), holders & (holders - 1)
+                    covered |= children_covered((x - points[0, near], y - points[1, near], z - points[2, near]), side)
+                first += SPHERES_AT_ONCE
+            for child in range(CHILDREN):
+                children.numbers[kept] = CHILDREN * voxel + child
+                kept += np.uint64(~covered >> child & 1)
+        children.firsts[index + 1] = kept
 
 
-@compiled
-def uncovered_children(voxels: Voxels, corners: Array, side: Array, nearby: Nearby) -> Array:
-    """Split each voxel into children of the given side. Bit k of its answer is set if no one sphere covers child k."""
-    uncovered, points = np.empty(len(corners), np.uint8), nearby.points
-    everyone = 0b11111111 if side[2] else 0b1111
-    for index in range(len(voxels.bins)):
-        for voxel in range(np.uint64(voxels.firsts[index]), np.uint64(voxels.firsts[index + 1])):
-            covered = 0
-            for sphere in range(nearby.firsts[index], nearby.firsts[index + 1]):
-                along_x = _furthest_squared(corners[voxel, 0] - points[0, sphere], side[0])
-                along_y = _furthest_squared(corners[voxel, 1] - points[1, sphere], side[1])
-                along_z = _furthest_squared(corners[voxel, 2] - points[2, sphere], side[2])
-                for child in range(8):
-                    covered |= (along_x[child & 1] + along_y[(child >> 1) & 1] + along_z[child >> 2] < 1) << child
-            uncovered[voxel] = everyone & ~covered
-    return uncovered
-
-
-@compiled
-def halved(voxels: Voxels, uncovered: Array, count: int) -> Voxels:
-    """Return the `count` children that `uncovered` marks. A bin that has none left is still listed."""
-    depth, kept = voxels.paths.shape[1], np.uint64(0)
-    firsts, paths = np.zeros(len(voxels.firsts), np.int32), np.empty((count + 1, depth + 1), np.uint8)
-    for index in range(len(voxels.bins)):
-        for voxel in range(np.uint64(voxels.firsts[index]), np.uint64(voxels.firsts[index + 1])):
-            first = kept
-            for child in range(8):
-                paths[kept, depth] = child
-                kept += np.uint64((uncovered[voxel] >> child) & 1)
-            for row in range(first, kept):
-                for earlier in range(depth):
-                    paths[row, earlier] = voxels.paths[voxel, earlier]
-        firsts[index + 1] = kept
-    return Voxels(voxels.bins, firsts, paths[:count])
-
-
-def without_empty_bins(voxels: Voxels) -> Voxels:
-    used = np.flatnonzero(np.diff(voxels.firsts))
-    return Voxels(voxels.bins[used], voxels.firsts[np.append(used, -1)], voxels.paths)
-
-
-@compiled
-def free_darts(voxels: Voxels, corners: Array, side: Array, nearby: Nearby, darts: Array, draws: Array) -> Array:
-    """Throw each voxel's number of darts, and return x, y, z and the bin of those that overlap no sphere."""
-    free, points, dart, kept = np.empty((len(draws) + 1, 4)), nearby.points, np.uint64(0), np.uint64(0)
-    for index, home in enumerate(voxels.bins):
-        for voxel in range(np.uint64(voxels.firsts[index]), np.uint64(voxels.firsts[index + 1])):
-            for _ in range(darts[voxel]):
-                x = corners[voxel, 0] + side[0] * draws[dart, 0]
-                y = corners[voxel, 1] + side[1] * draws[dart, 1]
-                z = corners[voxel, 2] + side[2] * draws[dart, 2] if side[2] else 0.0
-                overlaps = False
-                for sphere in range(nearby.firsts[index], nearby.firsts[index + 1]):
-                    squared = (points[0, sphere] - x) ** 2 + (points[1, sphere] - y) ** 2 + (points[2, sphere] - z) ** 2
-                    overlaps |= squared < 1
-                free[kept, 0], free[kept, 1], free[kept, 2], free[kept, 3] = x, y, z, home
-                dart, kept = dart + np.uint64(1), kept + np.uint64(not overlaps)
-    return free[:kept]
+@compiled_in_place
+def _extend_paths(paths: Array, depth: int, numbers: Array, longer: Array) -> None:
+    for earlier in range(paths.shape[1]):
+        for row in range(len(longer)):
+            longer[row, earlier] = paths[numbers[row] // CHILDREN, earlier]
+    for row in range(len(longer)):
+        child = numbers[row] % CHILDREN
+        longer[row, depth >> 1] = longer[row, depth >> 1] | child << 4 if depth & 1 else child
