@@ -254,25 +254,56 @@ def commands():
     )
 
 
+def growing_tumor(dimensions, sites, **keys):
+    """100,000 cells on square sites of 10 µm, in oxygen with BioFVM's usual constants."""
+    oxygen = {"use": "reaction-diffusion", "diffusivity_um2_per_s": 1667, "boundary": 38, "initial": 38}
+    oxygen |= {"decay_per_day": 144, "uptake_per_day": {"proliferative": 14400}, **keys}
+    size = 0.01 * (sites ** (1 / dimensions) + 0.5)
+    tables = {
+        "run": {"steps_per_day": 24, "seed": 1},
+        "geometry": {"use": "square", "region": "box", "dimensions": dimensions, "size_mm": size, "spacing_um": 10},
+        "tumor": {"cells": 100_000},
+        "substances": {"oxygen": oxygen},
+        "rules": {"grow": {"use": "divide", "cells": ["proliferative"], "rate_per_day": 0.7}},
+    }
+    return stromata.Simulation(tables)
+
+
+def an_hour(simulation, hours=8, repeats=3):
+    """A mean, since the far field is solved in only some of the hours."""
+    return seconds(lambda: [simulation.step() for _ in range(hours)], repeats=repeats) / hours
+
+
 @benchmark
 def substances():
     with thread_limit(1):
-        row("`diffusing-nutrient`, 120 steps, no metrics", in_q(stepping({}, "diffusing-nutrient", 3)), "≤ 1.5 Q")
-        oxygen = {"use": "reaction-diffusion", "diffusivity_um2_per_s": 1667, "boundary": 38, "initial": 38}
-        oxygen |= {"decay_per_day": 144, "uptake_per_day": {"proliferative": 14400}}
-        for dimensions in (2, 3):
-            size = 0.01 * (1e6 ** (1 / dimensions) + 0.5)
-            geometry = {"use": "square", "region": "box", "dimensions": dimensions, "size_mm": size, "spacing_um": 10}
-            tables = {"geometry": geometry, "tumor": {"cells": 100_000}, "substances": {"oxygen": oxygen}}
-            growth = {"use": "divide", "cells": ["proliferative"], "rate_per_day": 0.7}
-            simulation = stromata.Simulation({"run": {"steps_per_day": 24}, "rules": {"grow": growth}, **tables})
-            simulation.run(0.1)
-            row(
-                f"an hour of oxygen in a growing tumor, a million {dimensions}D square sites",
-                in_q(seconds(simulation.step)),
-                "≤ 0.04 Q",
-            )
-        row("`melanoma-spheroid`, its steps", in_q(stepping({}, "melanoma-spheroid", 3)))
+        row("`diffusing-nutrient`, 120 steps, no metrics", in_q(stepping({}, "diffusing-nutrient", 5)), "≤ 1 Q")
+        row("`melanoma-spheroid`, its steps", in_q(stepping({}, "melanoma-spheroid", 5)), "≤ 0.3 Q")
+        for dimensions, target in ((2, "≤ 0.04 Q"), (3, "≤ 0.06 Q")):
+            simulation, work = growing_tumor(dimensions, 1e6), f"of oxygen, a million {dimensions}D square sites"
+            row(f"the first three hours {work}", in_q(3 * an_hour(simulation, 3, 1)))
+            row(f"a later hour {work}", in_q(an_hour(simulation)), target)
+
+
+@benchmark
+def substance_region():
+    for dimensions in (2, 3):
+        with thread_limit(1):
+            small, large = (an_hour(growing_tumor(dimensions, sites, steady=True)) for sites in (1e6, 1e7))
+        work = f"an hour of steady oxygen in {dimensions}D, with ten times the sites"
+        row(work, f"{large / small:.1f} times: {in_q(large)}", "≤ 3")
+
+
+@benchmark
+def substance_threads():
+    slow = {"diffusivity_um2_per_s": 10, "initial": 0, "decay_per_day": 1}
+    for work, keys, hours in (("oxygen", {"steady": True}, 4), ("a drug that soaks in", slow, 1)):
+        simulation, ratios = growing_tumor(3, 3e6 if hours > 1 else 1e6, **keys).run(0.5 / hours), []
+        for _ in range(7):
+            with thread_limit(1):
+                one = an_hour(simulation, hours, 1)
+            ratios.append(one / an_hour(simulation, hours, 1))
+        row(f"an hour of {work} in 3D, two threads against one", f"{np.median(ratios):.2f} times", "≥ 1.6")
 
 
 @benchmark
