@@ -10,15 +10,16 @@ from stromata.space.multigrid.solver import Accuracy
 from stromata.support.arrays import Array
 
 # A timed stage that does not settle is tried again with a shorter step.
-MOST_ROUNDS = {"steady": 400, "timed": 50}
+MOST_ROUNDS = {"steady": 800, "timed": 50}
 # For the rounds after the first, of substances that read each other.
 LOOP_ACCURACY = Accuracy(TOLERANCE, 0.1)
 # From a first guess, steady substances take some half steps together. That leads away from an unstable state, and
 # favours no name.
 FIRST_ROUNDS = 8
 REMEMBERED_ROUNDS, PATIENT_ROUNDS = 5, 8
-# A loop is swinging about its solution if its moves cancel to this share.
-SWINGING = 0.3
+# A loop is swinging about its solution if the moves of so many rounds cancel to this share. With fewer, chance would
+# shorten the moves before the solution is reached.
+WATCHED_ROUNDS, SWINGING = 16, 0.3
 
 
 def in_groups(equations: Sequence[Equation]) -> list[list[Equation]]:
@@ -123,7 +124,7 @@ class Mixer:
         if self._rounds_since_best < PATIENT_ROUNDS:
             return self._blend(better - values, better, sizes)
         self._moves.append((better - values) / sizes)
-        if len(self._moves) == PATIENT_ROUNDS:
+        if len(self._moves) == WATCHED_ROUNDS:
             drift, swing = np.abs(np.mean(self._moves, axis=0)).max(), np.abs(self._moves).max()
             self.is_at_rest = drift <= SWINGING * swing and self._share * swing <= TOLERANCE
             self._share, self._moves = self._share / 2 if drift <= SWINGING * swing else self._share, []
