@@ -7,8 +7,8 @@ import numpy as np
 from PIL import Image
 
 import stromata
-from stromata.studio.recording import Beginning, Recording
-from stromata.studio.worker import Runner
+from stromata.studio.showing.recording import Beginning, Recording
+from stromata.studio.showing.worker import Runner
 
 TINY_3D = {"geometry.dimensions": 3, "geometry.size_mm": 0.25}
 

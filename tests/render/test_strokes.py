@@ -9,9 +9,9 @@ from stromata.render import opengl
 from stromata.render.look import PictureOptions
 from stromata.render.pictures import picture
 from stromata.render.scene import Scene
-from stromata.studio.painter import Painter, View
-from stromata.studio.recording import Beginning, Recording
-from stromata.studio.worker import Runner
+from stromata.studio.showing.painter import Painter, View
+from stromata.studio.showing.recording import Beginning, Recording
+from stromata.studio.showing.worker import Runner
 from support import write_plugin
 
 PIXELS = 300

@@ -12,8 +12,8 @@ from stromata.kernel.parameters import Limits
 from stromata.render.colours import NOT_LIVING, category_colours, rgb
 from stromata.render.site_map import site_map
 from stromata.scenario.keys import Parameter
-from stromata.studio import recording
-from stromata.studio.painter import Painter, View
+from stromata.studio.showing import recording
+from stromata.studio.showing.painter import Painter, View
 from support import dish, lattice_of, small
 
 
@@ -102,7 +102,7 @@ def test_a_turning_view_hides_what_is_behind_and_is_no_mirror_image():
 @given(st.integers(2, 3000), st.integers(0, 2**32))
 def test_a_thinned_curve_keeps_its_ends_and_extremes(length, seed):
     pytest.importorskip("nicegui")
-    from stromata.studio.charts import STRETCHES, thinned
+    from stromata.studio.showing.charts import STRETCHES, thinned
 
     values = np.random.default_rng(seed).normal(size=length)
     days, kept = thinned(np.arange(length), values)

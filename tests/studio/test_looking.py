@@ -15,12 +15,12 @@ import stromata
 from recordings import TINY_3D, pixels, recorded
 from stromata.render.colours import category_colours, rgb
 from stromata.studies.workers.jobs import replicate_seed
-from stromata.studio import downloads, player, replicates, worker
-from stromata.studio.looking import Looking
-from stromata.studio.painter import Painter
-from stromata.studio.recording import Replicates
-from stromata.studio.shots import LIVE_PIXELS
-from stromata.studio.view import View
+from stromata.studio.showing import downloads, player, replicates, worker
+from stromata.studio.showing.looking import Looking
+from stromata.studio.showing.painter import Painter
+from stromata.studio.showing.recording import Replicates
+from stromata.studio.showing.shots import LIVE_PIXELS
+from stromata.studio.showing.view import View
 from stromata.support.progress import showing
 from support import dish, write_plugin
 
@@ -229,7 +229,7 @@ def replicated(*aims):
 
 def test_replicates_and_their_band_are_those_of_an_ensemble(in_process):
     pytest.importorskip("nicegui")
-    from stromata.studio.charts import band
+    from stromata.studio.showing.charts import band
 
     run, dropped = (recorded(dish({"run.days": 3, "rules.grow": MODEL["rules.grow"]})) for _ in range(2))
     study = stromata.ensemble(run.scenario, 3, "study", workers=1).tables
@@ -278,7 +278,7 @@ def test_a_long_set_up_says_what_it_is_doing_and_an_old_run_says_nothing(in_proc
 
 def test_the_page_keeps_its_colouring_and_curve_through_an_edit_but_not_for_the_next_scenario(in_process, monkeypatch):
     nicegui = pytest.importorskip("nicegui")
-    from stromata.studio.results import Results
+    from stromata.studio.showing.results import Results
 
     monkeypatch.setattr(Results, "_round_trip", lambda self: asyncio.sleep(0))
     model = MODEL | {"run.days": 0}

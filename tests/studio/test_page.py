@@ -252,7 +252,8 @@ def a_compared_run_downloads_and_repeats_exactly_from_the_command_line(page, cli
     expect(page.locator(".differences")).to_contain_text("rules.growth.division_probability")
     expect(page.locator(".panel .day")).to_have_text(["day 8", "day 8"])
     assert cli("run", download(page, "Scenario"), "--out", "again", "--no-render")[0] == 0
-    assert download(page, "Metrics").read_bytes() == Path("again/metrics.csv").read_bytes() != pinned
+    both = download(page, "Metrics").read_text().splitlines()
+    assert [line.partition(",")[0] for line in both] == ["run", *["pinned"] * 9, *["present"] * 9]
     again = stromata.open_run("again")
     mine, growth = again.scenario["rules"]["mine"], again.scenario["rules"]["growth"]
     assert mine["dose"] == 0.5 and mine["weights"] == pytest.approx({"a": 1, "b": 2}, abs=0.05)
@@ -262,6 +263,7 @@ def a_compared_run_downloads_and_repeats_exactly_from_the_command_line(page, cli
     assert width > 1.5 * height > 1500
     press(page, "Unpin")
     expect(page.locator(".pinned")).to_be_hidden()
+    assert download(page, "Metrics").read_bytes() == Path("again/metrics.csv").read_bytes() != pinned
 
 
 def a_failing_plugin_gives_a_message_and_the_page_lives(page, studio):

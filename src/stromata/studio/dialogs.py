@@ -16,7 +16,7 @@ from stromata.studio.draft import Draft
 from stromata.studio.editing import tables
 from stromata.studio.editing.boxes import box_text, typed_value
 from stromata.studio.editing.sentences import headline
-from stromata.studio.widgets import box, text
+from stromata.studio.widgets import box, lines_up_to, text
 from stromata.support.errors import InputError
 
 KINDS = {"cells": "Cell type", "rules": "Rule", "substances": "Substance", "constants": "Constant", "metrics": "Metric"}
@@ -100,8 +100,7 @@ class Dialogs:
             return act()
         with self._question.asking(f"{table.rpartition('.')[2]} is in use", "Remove anyway", act):
             text("These would then have to be mended:")
-            more = [f"and {len(users) - MOST_USERS_SHOWN} more"] if len(users) > MOST_USERS_SHOWN else []
-            text("\n".join([*users[:MOST_USERS_SHOWN], *more]), "users")
+            text(lines_up_to(MOST_USERS_SHOWN, users), "users")
 
     def name_entry(self, key: Key, old: str) -> None:
         table, _, own_name = key.name.rpartition(".")

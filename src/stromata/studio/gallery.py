@@ -11,9 +11,9 @@ from stromata.scenario.toml_files import MOST_BYTES, flat
 from stromata.studio.asking import Question
 from stromata.studio.editing.keeping import Kept, Shelf
 from stromata.studio.editing.opening import Uploads
+from stromata.studio.messages import message_of
 from stromata.studio.tab import EMPTY, OWN, Tab
 from stromata.studio.widgets import box, icon_button, text
-from stromata.studio.worker import message_of
 
 PICTURES, PICTURES_PATH = Path(__file__).with_name("pictures"), "/pictures"
 FIRST = "small-tumor"

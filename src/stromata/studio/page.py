@@ -18,25 +18,15 @@ from stromata.studio.editing.keeping import Shelf, new_key
 from stromata.studio.editing.writing import short_text
 from stromata.studio.form import Form
 from stromata.studio.gallery import FIRST, Gallery
+from stromata.studio.messages import message_of
 from stromata.studio.pane import VIEWS, Pane
-from stromata.studio.results import Results
 from stromata.studio.saving import ask_to_save
+from stromata.studio.showing.results import Results
 from stromata.studio.tab import EMPTY, OWN, Tab
-from stromata.studio.widgets import (
-    Island,
-    box,
-    download_as,
-    download_button,
-    file_stem,
-    focus,
-    icon_button,
-    menu_items,
-    text,
-)
-from stromata.studio.worker import message_of
+from stromata.studio.widgets import Island, box, download, download_button, focus, icon_button, menu_items, text
 from stromata.support.errors import InputError
 
-STYLES = [Path(__file__).with_name(name) for name in ("style.css", "results.css")]
+STYLES = [Path(__file__).parent / name for name in ("style.css", "showing/results.css")]
 SCRIPT = Path(__file__).with_name("keys.js")
 
 
@@ -237,7 +227,7 @@ class Page:
         if tab := await self._checked():
             if not tab.draft.is_valid:
                 ui.notify("The model has faults, so this file will not run until they are mended.", type="warning")
-            download_as(short_text(tab.draft).encode(), f"{file_stem(tab.draft.name)}.toml")
+            download(short_text(tab.draft).encode(), tab.draft.name, ".toml")
 
     async def _save(self) -> None:
         if tab := await self._checked():

@@ -6,8 +6,8 @@ from stromata.studio.draft import Draft
 from stromata.studio.editing.diagram import diagram
 from stromata.studio.editing.sentences import sentence
 from stromata.studio.editing.writing import TEXTS
-from stromata.studio.widgets import Island, box, download_as, file_stem, icon_button, text
-from stromata.studio.worker import message_of
+from stromata.studio.messages import message_of
+from stromata.studio.widgets import Island, box, download, icon_button, text
 
 VIEWS = ("Diagram", "TOML")
 NOTES = {
@@ -61,4 +61,4 @@ class Pane:
 
     def _download(self) -> None:
         if draft := self._draft:
-            download_as(TEXTS[self._form.value](draft).encode(), f"{file_stem(draft.name)}.toml")
+            download(TEXTS[self._form.value](draft).encode(), draft.name, ".toml")

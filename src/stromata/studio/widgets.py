@@ -7,8 +7,6 @@ from typing import Any
 
 from nicegui import ui
 
-from stromata.scenario.scenario import Scenario
-
 
 def box(classes: str) -> ui.element:
     return ui.element().classes(classes)
@@ -61,12 +59,12 @@ def download_button(label: str, on_click: Callable[[], Any]) -> ui.button:
     return ui.button(label, icon="download", on_click=on_click).props("flat dense no-caps color=white")
 
 
-def download(contents: bytes, scenario: Scenario, ending: str) -> None:
-    download_as(contents, file_stem(scenario.name) + ending)
+def download(contents: bytes, name: str, ending: str) -> None:
+    ui.download.content(contents, file_stem(name) + ending, "application/octet-stream")
 
 
-def download_as(contents: bytes, file_name: str) -> None:
-    ui.download.content(contents, file_name, "application/octet-stream")
+def lines_up_to(most: int, lines: list[str]) -> str:
+    return "\n".join([*lines[:most], f"and {len(lines) - most} more"] if len(lines) > most else lines)
 
 
 def file_stem(name: str) -> str:

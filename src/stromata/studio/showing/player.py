@@ -9,8 +9,9 @@ from typing import TypeVar
 
 from stromata.scenario.memory import memory_needed
 from stromata.scenario.scenario import Scenario, model_of
-from stromata.studio.recording import Recording
-from stromata.studio.worker import COMPILING, STAGE, Worker, message_of
+from stromata.studio.messages import message_of
+from stromata.studio.showing.recording import Recording
+from stromata.studio.showing.worker import COMPILING, STAGE, Worker
 
 FRAMES_PER_SECOND = 15
 # A run with more steps than this shows a frame a day at first, and not one a step.

@@ -17,9 +17,9 @@ from stromata.render.colours import Colouring, Scale, label_of
 from stromata.render.figure import scale_bar_label, scale_bar_length
 from stromata.render.look import PictureOptions
 from stromata.render.strokes import INK
-from stromata.studio.recording import Recording, widest
-from stromata.studio.shots import Plane, Shot
-from stromata.studio.view import View
+from stromata.studio.showing.recording import Recording, widest
+from stromata.studio.showing.shots import Plane, Shot
+from stromata.studio.showing.view import View
 from stromata.support.arrays import Array
 
 # A frame that the tumor outgrows widens by this factor, so that it stands still most of the time.

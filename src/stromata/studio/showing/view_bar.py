@@ -6,9 +6,9 @@ from typing import Any
 from nicegui import ui
 
 from stromata.kernel.state import CELL_TYPE
-from stromata.studio.looking import Looking
-from stromata.studio.painter import level_text
-from stromata.studio.shots import Shot
+from stromata.studio.showing.looking import Looking
+from stromata.studio.showing.painter import level_text
+from stromata.studio.showing.shots import Shot
 from stromata.studio.widgets import box, choice, text
 
 CUTS = {"slice": "Slice", "cutaway": "Cut-away", "branches": "Whole"}

@@ -8,18 +8,18 @@ from nicegui import ui
 
 from stromata.scenario.memory import memory_needed
 from stromata.scenario.scenario import Scenario, model_of
-from stromata.studio.charts import Charts
-from stromata.studio.downloads import metrics_file, movie_days, movie_file, picture_file
-from stromata.studio.looking import Looking
-from stromata.studio.painter import Painter, Picture, day_text
-from stromata.studio.player import Player
-from stromata.studio.recording import Recording
-from stromata.studio.replicates import Replicator, all_warnings, band_caption
-from stromata.studio.shots import Shot
-from stromata.studio.stage import Card, Stage
-from stromata.studio.view_bar import ViewBar
+from stromata.studio.messages import message_of
+from stromata.studio.showing.charts import Charts
+from stromata.studio.showing.downloads import metrics_file, movie_days, movie_file, picture_file
+from stromata.studio.showing.looking import Looking
+from stromata.studio.showing.painter import Painter, Picture, day_text
+from stromata.studio.showing.player import Player
+from stromata.studio.showing.recording import Recording
+from stromata.studio.showing.replicates import Replicator, all_warnings, band_caption
+from stromata.studio.showing.shots import Shot
+from stromata.studio.showing.stage import Card, Stage
+from stromata.studio.showing.view_bar import ViewBar
 from stromata.studio.widgets import box, choice, download, download_button, icon_button, text
-from stromata.studio.worker import message_of
 
 STRIDES_IN_DAYS = (1, 2, 5, 20)
 REPLICATES = {0: "no replicates"} | {count: f"{count} replicates" for count in (5, 10, 20, 50)}
@@ -216,7 +216,7 @@ class Results:
     async def _offer(self, make: Callable[[], bytes], scenario: Scenario, ending: str) -> None:
         try:
             self._download_failure = ""
-            download(await asyncio.to_thread(make), scenario, ending)
+            download(await asyncio.to_thread(make), scenario.name, ending)
         except MovieStopped:
             pass
         except Exception as error:

@@ -10,11 +10,11 @@ from nicegui import ui
 from stromata.scenario.descriptions import toml_value
 from stromata.scenario.scenario import Scenario
 from stromata.scenario.toml_files import flat
-from stromata.studio.painter import Picture, day_text
-from stromata.studio.picking import Facts
-from stromata.studio.recording import Recording
-from stromata.studio.shots import Point, Shot
-from stromata.studio.widgets import box, icon_button, text
+from stromata.studio.showing.painter import Picture, day_text
+from stromata.studio.showing.picking import Facts
+from stromata.studio.showing.recording import Recording
+from stromata.studio.showing.shots import Point, Shot
+from stromata.studio.widgets import box, icon_button, lines_up_to, text
 
 MOST_DIFFERENCES = 5
 GESTURES = Path(__file__).with_name("gestures.js").read_text(encoding="utf-8").partition("\n")[2]
@@ -147,5 +147,4 @@ def differences(pinned: Scenario, present: Scenario) -> str:
         for key in old | new
         if old.get(key) != new.get(key) and key != "description"
     ]
-    more = [f"and {len(lines) - MOST_DIFFERENCES} more"] if len(lines) > MOST_DIFFERENCES else []
-    return "\n".join(lines[:MOST_DIFFERENCES] + more) or "Change a setting, or pick another scenario, to compare."
+    return lines_up_to(MOST_DIFFERENCES, lines) or "Change a setting, or pick another scenario, to compare."

@@ -7,10 +7,10 @@ import attrs
 import numpy as np
 
 from stromata.kernel.state import CELL_TYPE
-from stromata.studio.picking import Facts, Pick
-from stromata.studio.recording import Recording
-from stromata.studio.shots import Point, Shot
-from stromata.studio.view import View
+from stromata.studio.showing.picking import Facts, Pick
+from stromata.studio.showing.recording import Recording
+from stromata.studio.showing.shots import Point, Shot
+from stromata.studio.showing.view import View
 
 # For a drag across the whole picture.
 DEGREES_ACROSS = 240

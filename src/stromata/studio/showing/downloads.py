@@ -15,9 +15,9 @@ from stromata.render.pictures import PIXELS, pixels_of
 from stromata.render.plain_text import escaped, keep_as_written
 from stromata.studies.summaries import labelled, stacked
 from stromata.studies.workers.jobs import replicate_seed
-from stromata.studio.painter import colouring_of, day_text, level_text, png
-from stromata.studio.recording import Recording
-from stromata.studio.shots import Shot
+from stromata.studio.showing.painter import colouring_of, day_text, level_text, png
+from stromata.studio.showing.recording import Recording
+from stromata.studio.showing.shots import Shot
 from stromata.support.arrays import Array
 from stromata.support.files import write_columns
 

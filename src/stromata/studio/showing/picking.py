@@ -9,9 +9,9 @@ from stromata.kernel.state import CELL_TYPE
 from stromata.render.colours import label_of
 from stromata.runs.clones import CLONE
 from stromata.runs.reading import Snapshot
-from stromata.studio.painter import day_text
-from stromata.studio.recording import Recording
-from stromata.studio.shots import Point, Shot
+from stromata.studio.showing.painter import day_text
+from stromata.studio.showing.recording import Recording
+from stromata.studio.showing.shots import Point, Shot
 
 CELL_ID, _, BIRTH_DAY, _ = LINEAGE
 

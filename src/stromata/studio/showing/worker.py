@@ -23,10 +23,11 @@ from stromata.scenario.toml_files import Toml
 from stromata.space.lattice import Lattice
 from stromata.studies.summaries import Columns, summarise
 from stromata.studies.workers.process import WorkerProcess, notify_parent
-from stromata.studio.recording import Beginning, Change, Progress
+from stromata.studio.messages import message_of
+from stromata.studio.showing.recording import Beginning, Change, Progress
 from stromata.support.arrays import Array
 from stromata.support.compiling import when_compiling
-from stromata.support.errors import StromataError, explain
+from stromata.support.errors import StromataError
 from stromata.support.progress import Update, holding_warnings, log, showing
 from stromata.support.threads import thread_limit
 
@@ -206,7 +207,3 @@ def _answer(method: str, *arguments: object) -> Any:
             return getattr(_own_runner(), method)(*arguments)
     except Exception as error:
         return message_of(error)
-
-
-def message_of(error: Exception) -> str:
-    return str(error) if isinstance(error, StromataError) else explain(error)

@@ -9,8 +9,8 @@ from matplotlib.colors import to_hex, to_rgb
 from nicegui import ui
 
 from stromata.render.curves import LABELS, SERIES_COLOURS
-from stromata.studio.painter import day_text
-from stromata.studio.recording import Recording
+from stromata.studio.showing.painter import day_text
+from stromata.studio.showing.recording import Recording
 from stromata.studio.widgets import box, choice, text
 from stromata.support.arrays import Array
 

@@ -6,9 +6,10 @@ from collections.abc import Callable, Sequence
 from stromata.scenario.memory import memory_needed
 from stromata.scenario.scenario import model_of
 from stromata.studies.workers.jobs import NUMBERS, replicate_seed
-from stromata.studio.player import MOST_MEMORY_UNASKED
-from stromata.studio.recording import Recording, Replicates
-from stromata.studio.worker import Worker, message_of
+from stromata.studio.messages import message_of
+from stromata.studio.showing.player import MOST_MEMORY_UNASKED
+from stromata.studio.showing.recording import Recording, Replicates
+from stromata.studio.showing.worker import Worker
 
 # Of the metrics of one run's replicates.
 MOST_BYTES = 64 * 2**20

@@ -16,8 +16,8 @@ from stromata.render.scene import Scene
 from stromata.render.site_map import site_map
 from stromata.runs.reading import Snapshot
 from stromata.space.lattice import Lattice
-from stromata.studio.recording import Recording
-from stromata.studio.view import View, Window
+from stromata.studio.showing.recording import Recording
+from stromata.studio.showing.view import View, Window
 from stromata.support.arrays import Array
 
 LIVE_PIXELS = 640

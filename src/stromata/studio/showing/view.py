@@ -11,7 +11,7 @@ from stromata.render.balls import screen_axes
 from stromata.render.look import Cut, PictureOptions
 from stromata.render.scene import VIEW_DIRECTION
 from stromata.space.lattice import Lattice
-from stromata.studio.recording import Recording
+from stromata.studio.showing.recording import Recording
 from stromata.support.arrays import Array
 
 # In degrees. Straight from above, a camera has no upright.
