@@ -51,6 +51,7 @@ def measure(page: Page) -> None:
 
 
 def take_picture(page: Page) -> None:
+    page.get_by_role("button", name="Diagram").click()
     page.get_by_role("button", name="Play").click()
     expect(page.locator(".present .day")).to_have_text(f"day {LAST_DAY}")
     page.get_by_role("button", name="Pin to compare").click()
@@ -58,6 +59,11 @@ def take_picture(page: Page) -> None:
     page.get_by_label("rules.invasion.motility", exact=True).fill("1")
     expect(page.locator(".differences")).to_contain_text("motility")
     expect(page.locator(".present .day")).to_have_text(f"day {LAST_DAY}")
+    page.locator(".replicates .q-select").click()
+    page.get_by_role("option", name="10 replicates").click()
+    expect(page.locator(".replicates")).to_contain_text("10 runs (hatched: 10 pinned).")
+    page.evaluate("document.activeElement.blur(); document.querySelector('.form').scrollTop = 0")
+    page.mouse.move(0, 0)
     page.wait_for_timeout(1000)
     Image.open(io.BytesIO(page.screenshot())).convert("RGB").save(PICTURE, optimize=True)
 

@@ -316,3 +316,28 @@ def test_the_diagram_has_each_rules_arrows():
         ("age", "vanishes", "lymphocyte", ""),
         ("age", "vanishes", "exhausted", ""),
     }
+
+
+def test_the_papers_rules_are_drawn_and_told_as_their_keys_have_them():
+    draft = bundled("small-tumor")
+    fates = {
+        Arrow("turns into", *pair, "rules.growth")
+        for pair in [("proliferative", "quiescent"), ("quiescent", "necrotic")]
+    }
+    assert fates | {Arrow("gives rise to", "proliferative", "invasive", "rules.invasion")} < set(
+        arrows_of(draft.outline)
+    )
+    assert "at depth 0.1 they turn quiescent, and at 0.3 necrotic" in sentence("rules.growth", draft.outline)
+    draft.set("rules.growth", "fate_by_depth", False)
+    assert not fates & set(arrows_of(draft.outline)) and "quiescent" not in sentence("rules.growth", draft.outline)
+
+
+def test_renaming_a_type_names_the_tables_that_know_it_by_name():
+    draft = Draft.of(empty_dish())
+    for table, use in {"cells.a": "", "cells.quiescent": "", "metrics.radii": "radii", "rules.drug": "drug"}.items():
+        tables.add(draft, table, use)
+    draft.set("rules.drug", "days", [1])
+    assert tables.rename(draft, "cells.quiescent", "resting") == ["rules.drug", "metrics.radii"]
+    assert tables.rename(draft, "cells.resting", "asleep") == []
+    draft.set("metrics.radii", "necrotic", ["asleep"])
+    assert tables.rename(draft, "cells.asleep", "necrotic") == ["rules.drug"]

@@ -3,7 +3,6 @@
 import asyncio
 import csv
 import io
-import shutil
 from contextlib import nullcontext
 from pathlib import Path
 
@@ -285,7 +284,7 @@ def test_the_page_keeps_its_colouring_and_curve_through_an_edit_but_not_for_the_
 
     async def visit():
         with nicegui.Client(nicegui.ui.page("/unserved")):
-            results = Results(lambda: None)
+            results = Results(lambda: None, lambda key: None)
             results.add_downloads()
             showing = asyncio.create_task(results.keep_showing())
 
@@ -307,31 +306,3 @@ def test_the_page_keeps_its_colouring_and_curve_through_an_edit_but_not_for_the_
             results.close()
 
     asyncio.run(visit())
-
-
-def test_a_visit(studio):
-    sync_api = pytest.importorskip("playwright.sync_api")
-    if not (path := shutil.which("chromium") or shutil.which("chromium-browser")):
-        pytest.skip("needs Chromium")
-    expect = sync_api.expect
-    expect.set_options(timeout=180_000)
-    with sync_api.sync_playwright() as playwright:
-        browser = playwright.chromium.launch(
-            executable_path=path, args=["--disable-quic", "--disable-gpu", "--in-process-gpu"]
-        )
-        page, errors = browser.new_page(viewport={"width": 1280, "height": 720}), []
-        page.on("pageerror", lambda error: errors.append(error))
-        page.goto(studio.address)
-        picture, bar, card = (page.locator(each) for each in (".present .picture", ".present .scale-bar", ".cell-card"))
-        expect(page.locator(".present .day")).to_have_text("day 0")
-        picture.click()
-        expect(card).to_contain_text("proliferative cell")
-        whole = bar.inner_text()
-        page.mouse.wheel(0, -500)
-        expect(bar).not_to_have_text(whole)
-        for key in ("0", *["ArrowRight"] * 5):
-            page.keyboard.press(key)
-        expect(bar).to_have_text(whole)
-        page.keyboard.press("Enter")
-        expect(card).to_contain_text("Empty site")
-    assert errors == []

@@ -44,6 +44,7 @@ def page(studio):
 
 def test_a_visit(page, studio, own_scenario, cli):
     a_plugin_gets_a_form_and_its_text_stays_text(page, studio)
+    pick_zoom_and_pan(page)
     step_play_scrub_colour_and_reset(page)
     a_fault_stands_beside_its_key_until_it_is_mended(page)
     a_compared_run_downloads_and_repeats_exactly_from_the_command_line(page, cli)
@@ -57,13 +58,16 @@ def test_the_starving_spheroid_is_built_from_an_empty_dish(page, own_scenario, c
     press(page, "Scenarios")
     page.get_by_text("Empty dish").click()
     expect(page.locator(".first-steps")).to_be_visible()
+    expect(page.locator(".present .legend")).to_have_text("free")
     press(page, "Diagram")  # Shut, there is less to draw.
     build_the_spheroid(page)
     page.reload()  # While it is unfinished.
     expect(row(page, "substances.oxygen.diffusivity_um2_per_s").locator(".fault")).to_contain_text("is required")
     press(page, "Diagram")
     expect(page.locator(".sentences")).to_contain_text("cancer cells turn dead at 1 a day where oxygen < hypoxia.")
-    type_in(page, "substances.oxygen.diffusivity_um2_per_s", "1800")
+    press(page, "Show me")
+    expect(control(page, "substances.oxygen.diffusivity_um2_per_s")).to_be_focused()
+    page.keyboard.insert_text("1800")
     wait_for_day(page, DAYS)
     expect(page.locator(".diagram")).to_contain_text("takes up")
     press(page, "TOML")
@@ -214,6 +218,23 @@ def a_plugin_gets_a_form_and_its_text_stays_text(page, studio):
     assert row(page, "rules.mine.trouble").is_hidden()
     assert row(page, "rules.mine.picture").locator("input, textarea").count() == 0
     assert page.evaluate("[document.body.scrollWidth, document.body.scrollHeight]") == [1280, 720]
+
+
+def pick_zoom_and_pan(page):
+    picture, bar, card = (page.locator(each) for each in (".present .picture", ".present .scale-bar", ".cell-card"))
+    image, whole = picture.locator("img").get_attribute("src"), bar.inner_text()
+    picture.click()
+    expect(card).to_contain_text("proliferative cell")
+    page.mouse.wheel(0, -500)
+    expect(bar).not_to_have_text(whole)
+    for key in ("0", *["ArrowRight"] * 5):
+        page.keyboard.press(key)
+    expect(bar).to_have_text(whole)
+    page.keyboard.press("Enter")
+    expect(card).to_contain_text("Empty site")
+    for key in ("Escape", "0"):
+        page.keyboard.press(key)
+    expect(picture.locator("img")).to_have_attribute("src", image)
 
 
 def step_play_scrub_colour_and_reset(page):

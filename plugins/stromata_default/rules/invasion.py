@@ -1,5 +1,6 @@
 """Mutation, ECM degradation and migration."""
 
+from collections.abc import Iterator
 from typing import ClassVar
 
 import attrs
@@ -31,6 +32,21 @@ class Invasion(InvasionVariants):
     mutation_rate: float = parameter(0.05, minimum=0, maximum=1, help="γ: the chance that a daughter is invasive")
     degradation: float = parameter(0.9, minimum=0, maximum=1, help="χ: the most ECM density that one attempt removes")
     motility: int = parameter(3, minimum=0, maximum=100, help="µ: the most attempts to move that a cell makes in a day")
+
+    def __str__(self) -> str:
+        most = self.motility * self.migrations_per_day
+        return (
+            f"the daughter of a proliferative cell is invasive with a chance of {self.mutation_rate:g}; invasive cells"
+            f" make up to {most:g} attempt{'s' * (most != 1)} a day to move towards the nutrient,"
+            f" and each clears up to {self.degradation:g} of ECM density"
+        )
+
+    @property
+    def sketch(self) -> Iterator[tuple[str, str, str]]:
+        yield from (("proliferative", "gives rise to", "invasive"), ("invasive", "moves", ""))
+        yield from (("invasive", "feels", "nutrient"), ("invasive", "changes", "ecm_density"))
+        if "proliferates" in (self.walled_in, self.feeble_mutant):
+            yield "invasive", "turns into", "proliferative"
 
     def after_division(self, world: World, event: Event) -> None:
         daughters = event.targets[world.is_type(event.targets, "proliferative")]

@@ -35,6 +35,19 @@ class Proliferation(ProliferationVariants):
         0.30, unit="mm^(1/d)", minimum=0, help="b: the thickness of the dividing rim, in a tumor of radius 1 mm"
     )
 
+    def __str__(self) -> str:
+        words = f"proliferative cells divide at up to {self.division_probability:g} a day, and less in dense ECM"
+        depths = f"at depth {self.rim_coefficient:g} they turn quiescent, and at {self.necrosis_coefficient:g} necrotic"
+        return f"{words}; {depths} (in mm, for a tumor of radius 1 mm)" if self.fate_by_depth else words
+
+    @property
+    def sketch(self) -> Iterator[tuple[str, str, str]]:
+        yield from (("proliferative", "divides", ""), ("proliferative", "feels", "ecm_density"))
+        if self.fate_by_depth:
+            yield from (("proliferative", "turns into", "quiescent"), ("quiescent", "turns into", "necrotic"))
+            if not self.quiescence_is_final:
+                yield "quiescent", "turns into", "proliferative"
+
     def idle_keys(self, geometry: Geometry, rules: Sequence[Rule]) -> Iterator[tuple[str, str]]:
         if not self.fate_by_depth:
             yield from ((key, "fate_by_depth is false") for key in ("necrosis_coefficient", "rim_coefficient"))

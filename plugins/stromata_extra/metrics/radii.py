@@ -24,6 +24,10 @@ class Radii(Metric):
         None, help='The dead types; if unset, "necrotic", or failing that all in the bulk that are not living'
     )
 
+    @property
+    def wants(self) -> tuple[str, ...]:
+        return tuple(name for name in ("quiescent", "necrotic") if not getattr(self, name))
+
     def measure(self, world: World) -> dict[str, float | None]:
         dimensions = world.lattice.dimensions
 

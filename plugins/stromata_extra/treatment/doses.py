@@ -18,6 +18,7 @@ log = logging.getLogger("stromata")
 class Treatment(Rule):
     """The dead stay in the bulk as necrotic cells, if there is such a type. Any others are cleared away."""
 
+    wants = ("quiescent", "necrotic")
     order = -20
     day_keys = ("days",)
 

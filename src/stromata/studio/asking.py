@@ -6,18 +6,25 @@ from typing import Any
 
 from nicegui import ui
 
-from stromata.studio.widgets import box, text
+from stromata.studio.widgets import box, focus, text
 from stromata.support.errors import StromataError
 
 
 class Question(ui.dialog):
     def __init__(self) -> None:
         super().__init__()
-        self.props("transition-duration=0")
+        self._back_to = ""
+        self.props("transition-duration=0").on("hide", lambda: self._back_to and focus(self, self._back_to), [])
 
     @contextmanager
-    def asking(self, title: str, verb: str = "", act: Callable[[], Any] | None = None) -> Iterator[None]:
-        """The block adds what is asked. Enter in a box, or the button `verb`, calls `act`, which may ask more."""
+    def asking(
+        self, title: str, verb: str = "", act: Callable[[], Any] | None = None, back_to: str = ""
+    ) -> Iterator[None]:
+        """The block adds what is asked. Enter in a box, or the button `verb`, calls `act`, which may ask more.
+
+        `back_to` names the control that gets the keyboard afterwards, if the one that had it is gone.
+        """
+        self._back_to = back_to
 
         def submit() -> None:
             try:

@@ -74,8 +74,13 @@ class Dialogs:
         group, _, old = table.partition(".")
 
         def act() -> None:
-            tables.rename(self._draft, table, new := str(name.value).strip())
+            changed = tables.rename(self._draft, table, new := str(name.value).strip())
             self._on_done(f"{group}.{new}", False)
+            if changed:
+                with self._question.asking("The new name can change the results", back_to=f"Change {group}.{new}"):
+                    text(f"These know a cell type by its name, and so may not treat '{new}' as they did '{old}':")
+                    text(lines_up_to(MOST_USERS_SHOWN, changed), "users")
+                    text("Look at their keys, or undo the renaming.")
 
         with self._question.asking(f"Rename {old}", "Rename", act):
             name = answer_box("Name", old)

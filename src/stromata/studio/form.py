@@ -48,7 +48,11 @@ class Form:
         self._on_change()
         if name in self._sections and is_new:
             self._sections[name].begin()
-        elif name in self._sections:
+        else:
+            self.go_to(name)
+
+    def go_to(self, name: str) -> None:
+        if name in self._sections:
             focus(self._box, f"Change {name}")
         else:
             if section := self._section_of(name):

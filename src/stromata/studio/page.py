@@ -55,7 +55,7 @@ class Page:
                 self._notice, self._unkept_note = box("notice"), text("", "banner failure")
                 self._form_box = box("form")
             self._pane = Pane()
-            self._results = Results(self._reset)
+            self._results = Results(self._reset, lambda key: self._form.go_to(key))
             with header:
                 self._results.add_downloads()
         await self._client.connected(timeout=60)
@@ -118,6 +118,7 @@ class Page:
             raise
         for old in list(self._form_box.default_slot.children[:-1]):
             old.delete()
+        self._client.run_javascript("document.querySelector('.form').scrollTop = 0")
         self._tab, self._form, self._running = tab, form, tab.draft.scenario
         self._pane.view = self._pane.view or (VIEWS[0] if tab.start == EMPTY else "")
         if self._running:
@@ -200,7 +201,7 @@ class Page:
                 continue
             scenario, running = tab.draft.scenario, self._running
             if faults:
-                self._results.hold(", ".join(dict.fromkeys(fault.key or "the scenario" for fault in faults)))
+                self._results.hold(list(dict.fromkeys(fault.key for fault in faults)))
                 self._running = None
             elif scenario and not (running and (scenario, scenario.name) == (running, running.name)):
                 self._results.start(scenario, play=True)

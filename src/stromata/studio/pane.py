@@ -55,7 +55,7 @@ class Pane:
             for table in [table for table in outline.parts if table.startswith(("rules.", "substances."))]:
                 words = sentence(table, outline)
                 text(table.partition(".")[2], "name")
-                text(words or "Unfinished, and so not drawn.", "" if words else "help")
+                text(words or "Unfinished: mend what is red in the form.", "" if words else "help")
             if not self._diagram.content:
                 text("The cell types, and the rules between them, will be drawn here.", "help")
 

@@ -56,7 +56,9 @@ def arrows_of(outline: Outline) -> list[Arrow]:
     found = []
     for part in _rules(outline):
         arrows = [arrow for action in part.actions for arrow in _arrows(action)]
+        arrows += [Arrow(verb, subject, other) for subject, verb, other in _sketch(part) if verb in STYLES]
         drawn = {name for action in part.actions for name in names_in(action)}
+        drawn |= {name for line in _sketch(part) for name in line[::2]}
         named = [*part.needs, *names_used(part.component), *(item.name for item in part.provides)]
         arrows += [Arrow("involves", name) for name in named if name not in drawn]  # What its own code does is unknown.
         found += [arrow._replace(table=part.table) for arrow in arrows if arrow.source != arrow.target]
@@ -66,6 +68,12 @@ def arrows_of(outline: Outline) -> list[Arrow]:
 def _rules(outline: Outline) -> list[Part]:
     wanted = ("rules.", "substances.", "nutrient")
     return [part for table, part in outline.parts.items() if table in outline.whole and table.startswith(wanted)]
+
+
+def _sketch(part: Part) -> list[tuple[str, str, str]]:
+    """What a rule says that its own code does. A parent's sketch may not be true of a subclass."""
+    sketch = vars(type(part.component)).get("sketch")
+    return list(sketch.__get__(part.component)) if isinstance(sketch, property) else []
 
 
 def _arrows(action: Action) -> Iterator[Arrow]:
@@ -98,6 +106,7 @@ def ties_of(outline: Outline) -> list[Tie]:
     ties, fields = [], {field.name for field in outline.fields}
     living = [kind.name for kind in outline.model.cell_types if kind.living]
     for part in _rules(outline):
+        ties += [Tie(field, subject, verb) for subject, verb, field in _sketch(part) if verb not in STYLES]
         for action in part.actions:
             field, cells = getattr(action, "field", ""), getattr(action, "cells", ())
             read = [name for formula in formulas_of(action) for name in formula.names]

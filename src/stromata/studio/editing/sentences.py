@@ -22,7 +22,7 @@ from stromata.scenario.keys import parameters_of, plain_value, plain_values
 from stromata.studio.editing.boxes import box_text
 from stromata.studio.editing.outline import Outline
 
-UNIT_IN_NAME = re.compile(r"_(um|mm|gy|days)2?(_per_\w+)?$|_per_(day|mm2|gy2?)$")
+UNIT_IN_NAME = re.compile(r"_(um|mm|gy|days|deg)2?(_per_\w+)?$|_per_(day|mm2|gy2?)$")
 
 
 def headline(cls: type) -> str:

@@ -88,10 +88,11 @@ def _holders(version: Version, group: str, label: str) -> list[Toml]:
     return [values for values in found if label in values]
 
 
-def rename(draft: Draft, table: str, new: str) -> None:
+def rename(draft: Draft, table: str, new: str) -> list[str]:
+    """Return the tables that now act differently, since a cell type's old or new name means something to them."""
     group, _, old = table.partition(".")
     if new == old:
-        return
+        return []
     _check_new_name(draft, f"{group}.{new}", is_a_name=names_itself(draft, table))
     with draft.editing() as version:
         for values in _holders(version, group, old):
@@ -100,6 +101,7 @@ def rename(draft: Draft, table: str, new: str) -> None:
         if group == "cells" and "invasive" not in (values := version.table[group][new]):
             was, now = (CellType(name, "grey").invasive for name in (old, new))  # Unless it is set, the name says it.
             values |= {"invasive": was} if was != now else {}
+    return [name for name, part in draft.outline.parts.items() if group == "cells" and {old, new} & {*part.wants}]
 
 
 def rename_entry(draft: Draft, table: str, key: str, old: str, new: str) -> None:
@@ -142,7 +144,7 @@ def _follow(draft: Draft, version: Version, old: str, new: str) -> None:
     for scenario in (version.table, version.first):
         rename_everywhere(scenario, after, names)
     for table, part in draft.outline_of(version.table).parts.items():
-        for name in names.keys() & {*part.needs, *part.wants}:
+        for name in names.keys() & {*part.needs, *({*part.wants} - {*draft.values("cells")})}:
             raise InputError(f"[{table}] knows '{name}' by that very name, so it must keep it.")
 
 

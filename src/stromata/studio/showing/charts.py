@@ -46,12 +46,14 @@ class Charts:
         """The present run is the last."""
         types = [kind.name for kind in runs[-1].cell_types] if runs else []
         columns = [CELLS, *(name for name in runs[-1].metrics if name not in ("day", *types)), *types] if runs else []
+        columns = [CELLS] if runs and runs[-1].is_empty_dish else columns
         if columns != self._columns:
             self._columns = columns
             with self._box.clear():
                 invades = bool(runs) and any(kind.invasive for kind in runs[-1].cell_types)
                 usual = [name for name in USUAL if name in columns and (name != "invasion_ratio" or invades)]
-                names = list(dict.fromkeys(usual + columns))[:CHARTS]
+                defined = [name for name in columns[1:] if not np.isnan(runs[-1].metrics[name][0])]
+                names = list(dict.fromkeys(usual + defined + columns))[:CHARTS]
                 self._charts = [
                     Chart(columns, picked if (picked := self._picked.get(place)) in columns else name, pick)
                     for place, name in enumerate(names)

@@ -96,6 +96,8 @@ def _picture(shot: Shot, day: float) -> Picture:
     snapshot = shot.run.snapshot(day)
     legend = shot.legend() | ({"fibres": INK} if shot.look.fibres else {})
     counts = _counts(shot.run, day) if shot.over or not shot.colouring.field else {}
+    if shot.run.is_empty_dish:
+        legend = {name: colour for name, colour in legend.items() if name not in counts}
     scale, length = shot.colouring.scale, scale_bar_length(2 * shot.half_width)
     return Picture(
         snapshot.day,

@@ -108,6 +108,14 @@ class Recording:
     def last_day(self) -> float:
         return self._frames[-1].day
 
+    @property
+    def is_empty_dish(self) -> bool:
+        """Its cell types are then only those that a tumor has by default."""
+        return not (
+            any(table.startswith(("rules.", "cells.")) for table in self.scenario.components)
+            or self.first_day["cell_type"].any()
+        )
+
     def add(self, progress: Progress) -> None:
         size = sum(change.nbytes for change in progress.changes.values())
         frames = [*self._frames, Frame(progress.day, progress.changes, size)]

@@ -30,12 +30,13 @@ class MovieStopped(Exception):
 
 
 class Results:
-    def __init__(self, on_reset: Callable[[], None]) -> None:
+    def __init__(self, on_reset: Callable[[], None], go_to_key: Callable[[str], None]) -> None:
         self._painter, self._player, self._looking = Painter(), Player(), Looking()
         self._client, self._reset, self._changed = ui.context.client, on_reset, self._player.changed.set
         self._replicator = Replicator(self._changed)
         self._pictures: list[Picture] = []
-        self._faults = self._download_failure = ""
+        self._faults: list[str] = []
+        self._download_failure = ""
         self._is_filming = self._stop_filming = False
         with box("main"):
             with box("bar view"):
@@ -43,6 +44,12 @@ class Results:
                 self._pin = ui.button("", icon="push_pin", on_click=self._player.pin).props("outline dense no-caps")
                 self._pin.classes("pin")
             self._failure, self._warning = text("", "banner failure"), text("", "banner warning")
+            with box("banner mend") as self._mend:
+                self._to_mend = text("")
+                ui.button("Show me", on_click=lambda: go_to_key(next(iter(self._faults), ""))).props(
+                    "flat dense no-caps"
+                )
+            self._mend.visible = False
             with box("shown"):
                 with box("results") as self._results:
                     self._stage = Stage(self._act)
@@ -57,10 +64,12 @@ class Results:
 
     def start(self, scenario: Scenario, *, play: bool) -> None:
         """Without `play`, it is another scenario."""
-        self._faults = self._download_failure = ""
+        self._faults, self._download_failure = [], ""
         if not play:
             self._looking.start_afresh()
             self._charts.forget_choices()
+            if not self._player.pinned:  # The next scenario may be a hundred times as large.
+                self._count.value = 0
         self._player.restart(scenario, play=play)
         self._replicate()
 
@@ -68,7 +77,7 @@ class Results:
         self._player.restart(scenario, play=False, any_size=bool(self._player.recording))
         self._replicate()
 
-    def hold(self, faults: str) -> None:
+    def hold(self, faults: list[str]) -> None:
         """Keep the last valid run until these keys are mended."""
         self._faults = faults
         self._player.pause()
@@ -167,8 +176,8 @@ class Results:
     def _show_state(self, drawing_failure: str) -> None:
         player = self._player
         warnings = all_warnings([] if player.starting else self._runs, player.warnings, player.pinned_warnings)
-        if self._faults:
-            warnings.append(f"Mend {self._faults}, where the form is red. Until then, this is the last valid run.")
+        keys, self._mend.visible = ", ".join(key or "the scenario" for key in self._faults), bool(self._faults)
+        self._to_mend.text = f"Mend {keys}, where the form is red. Until then, this is the last valid run."
         if player.held:
             model = model_of(player.held).with_lineage()
             size = f"{model.geometry.site_count() / 1e6:.3g} million sites and {memory_needed(model) / 1e9:.2g} GB"

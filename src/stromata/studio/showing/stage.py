@@ -128,7 +128,8 @@ class Panel(ui.element):
                     entry.classes("bare" if colour == "none" else "")
                 if bar := picture.colour_bar:
                     with box("colour-bar"):
-                        text(f"{bar.label}:  {bar.low:.3g}")
+                        text(f"{bar.label}:")
+                        text(f"{bar.low:.3g}")
                         box("colours").style(f"background: linear-gradient(to right, {', '.join(bar.colours)})")
                         text(f"{bar.high:.3g}")
         for entry, (_, words) in zip(self._entries, picture.legend, strict=True):
