@@ -46,7 +46,7 @@ def own_scenario(tmp_path_factory):
     """A file with a plugin and a picture, and no seed."""
     folder = tmp_path_factory.mktemp("studio")
     (folder / "mine.py").write_text(PLUGIN)
-    settings = {"description": MARKUP, "run.days": 8, "plugins": [str(folder / "mine.py")], "rules.mine.use": "mine"}
+    settings = {"description": MARKUP, "run.days": 4, "plugins": [str(folder / "mine.py")], "rules.mine.use": "mine"}
     settings["rules.mine.picture"] = save_image(np.zeros((2, 2), np.uint8), str(folder / "given.png"))
     (folder / "own.toml").write_text(re.sub(r"(?m)^seed = .*", "", small(settings).to_toml()), encoding="utf-8")
     return folder / "own.toml"

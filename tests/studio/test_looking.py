@@ -306,3 +306,12 @@ def test_the_page_keeps_its_colouring_and_curve_through_an_edit_but_not_for_the_
             results.close()
 
     asyncio.run(visit())
+
+
+def test_a_move_just_after_a_reset_does_not_bring_the_zoom_back(flat):
+    screen = Screen(flat)
+    (whole,) = screen.pictures()
+    (zoomed,) = screen.act("zoom", 4, 0.5, 0.5).pictures()
+    for gesture, numbers in {"fit": [], "pan": [0.1, 0]}.items():  # Both come before the next picture.
+        screen.looking.act(zoomed.shot, gesture, numbers)
+    assert screen.pictures()[0].scale_bar == whole.scale_bar != zoomed.scale_bar

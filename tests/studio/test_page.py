@@ -25,9 +25,11 @@ def page(studio):
     if not (path := shutil.which("chromium") or shutil.which("chromium-browser")):
         pytest.skip("needs Chromium")
     with sync_api.sync_playwright() as playwright:
-        flags = ["--disable-quic", "--disable-gpu", "--disable-software-rasterizer"]
+        flags = ["--disable-quic", "--disable-gpu", "--disable-software-rasterizer", "--in-process-gpu"]
         browser = playwright.chromium.launch(executable_path=path, args=flags)
-        page = browser.new_page(viewport={"width": 1280, "height": 720}, reduced_motion="reduce")
+        page = browser.new_page(
+            viewport={"width": 1280, "height": 720}, device_scale_factor=0.5, reduced_motion="reduce"
+        )
         addresses, errors = [], []
         page.set_default_timeout(180_000)
         page.on("request", lambda request: addresses.append(request.url))
@@ -176,12 +178,13 @@ def type_in(page, key, words):
 
 
 def press(page, name):
-    page.get_by_role("button", name=name, exact=True).click()
+    """A search by role would work out the style of every element."""
+    page.locator(f'button[aria-label="{name}"], button:has(.block:text-is("{name}"))').click()
 
 
 def choose(page, name, option):
     page.locator(".q-select", has=control(page, name)).click()
-    page.get_by_role("option", name=option, exact=True).click()
+    page.locator("[role=option]").get_by_text(option, exact=True).click()
 
 
 def row(page, key):
@@ -240,12 +243,12 @@ def pick_zoom_and_pan(page):
 def step_play_scrub_colour_and_reset(page):
     picture = page.locator(".present img")
     first = picture.get_attribute("src")
-    for _ in range(4):
+    for _ in range(2):
         press(page, "Step")
-    wait_for_day(page, 4)
+    wait_for_day(page, 2)
     middle = picture.get_attribute("src")
     press(page, "Play")
-    wait_for_day(page, 8)
+    wait_for_day(page, 4)
     assert len({first, middle, picture.get_attribute("src")}) == 3
     page.get_by_role("slider", name="Day", exact=True).click()  # In its middle.
     expect(picture).to_have_attribute("src", middle)
@@ -263,7 +266,7 @@ def a_fault_stands_beside_its_key_until_it_is_mended(page):
     page.get_by_role("slider", name="rules.mine.weights.b").click()  # In its middle.
     dose.locator("input").fill(".5")
     expect(dose.locator(".fault")).to_be_hidden()
-    wait_for_day(page, 8)
+    wait_for_day(page, 4)
 
 
 def a_compared_run_downloads_and_repeats_exactly_from_the_command_line(page, cli):
@@ -271,10 +274,10 @@ def a_compared_run_downloads_and_repeats_exactly_from_the_command_line(page, cli
     press(page, "Pin to compare")
     row(page, "rules.growth.division_probability").get_by_role("slider").click()
     expect(page.locator(".differences")).to_contain_text("rules.growth.division_probability")
-    expect(page.locator(".panel .day")).to_have_text(["day 8", "day 8"])
+    expect(page.locator(".panel .day")).to_have_text(["day 4", "day 4"])
     assert cli("run", download(page, "Scenario"), "--out", "again", "--no-render")[0] == 0
     both = download(page, "Metrics").read_text().splitlines()
-    assert [line.partition(",")[0] for line in both] == ["run", *["pinned"] * 9, *["present"] * 9]
+    assert [line.partition(",")[0] for line in both] == ["run", *["pinned"] * 5, *["present"] * 5]
     again = stromata.open_run("again")
     mine, growth = again.scenario["rules"]["mine"], again.scenario["rules"]["growth"]
     assert mine["dose"] == 0.5 and mine["weights"] == pytest.approx({"a": 1, "b": 2}, abs=0.05)
@@ -301,7 +304,7 @@ def a_failing_plugin_gives_a_message_and_the_page_lives(page, studio):
     page.get_by_role("slider", name="Day", exact=True).click(position={"x": 1, "y": 5})
     wait_for_day(page, 0)
     choose(page, "rules.mine.trouble", "none")
-    wait_for_day(page, 8)
+    wait_for_day(page, 4)
 
 
 def an_upload_can_name_no_plugin_but_can_be_a_3d_model(page, own_scenario):

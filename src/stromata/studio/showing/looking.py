@@ -45,11 +45,11 @@ class Looking:
         view, lattice = self.view, shot.run.lattice
         match gesture, numbers:
             case "zoom", [factor, x, y] if factor > 0:
-                self.view = view.zoomed(lattice, shot.window, factor, x, y)
+                self.view = view.zoomed(lattice, shot.unzoomed, factor, x, y)
             case "turn", [right, down] if not shot.flat:
                 self.view = view.turned(DEGREES_ACROSS * right, DEGREES_ACROSS * down)
             case "turn" | "pan", [right, down]:
-                self.view = view.panned(lattice, shot.window, right, down)
+                self.view = view.panned(lattice, shot.unzoomed, right, down)
             case "slice", [spacings] if shot.look.cut == "slice":
                 level = (shot.centre[2] if view.level is None else view.level) + spacings * lattice.spacing
                 self.set(level=float(np.clip(level, *lattice.box[:, 2])))

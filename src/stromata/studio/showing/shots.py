@@ -66,12 +66,14 @@ class Point(NamedTuple):
 class Shot(Scene):
     run: Recording
     view: View
+    unzoomed: Window
     _planes: Callable[[Lattice, tuple[float, ...], float, int], Plane]
 
     def seen(self, view: View, half_width: float, planes: Callable[..., Plane]) -> "Shot":
         """Return a copy with the view's frame. `planes` makes or recalls a `Plane`."""
         shot = copy.copy(self)
         shot.view, shot._planes, shot.centre, shot.half_width = view, planes, self.centre.copy(), half_width
+        shot.unzoomed = shot.window
         if view.window:
             axes = slice(2 if self.flat else 3)
             shot.centre[axes], shot.half_width = view.window.centre[axes], view.window.half_width
