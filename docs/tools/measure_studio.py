@@ -65,7 +65,9 @@ def take_picture(page: Page) -> None:
     page.evaluate("document.activeElement.blur(); document.querySelector('.form').scrollTop = 0")
     page.mouse.move(0, 0)
     page.wait_for_timeout(1000)
-    Image.open(io.BytesIO(page.screenshot())).convert("RGB").save(PICTURE, optimize=True)
+    Image.open(io.BytesIO(page.screenshot())).convert("RGB").quantize(method=Image.Quantize.MAXCOVERAGE, kmeans=1).save(
+        PICTURE, optimize=True
+    )
 
 
 if __name__ == "__main__":

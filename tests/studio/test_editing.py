@@ -341,3 +341,17 @@ def test_renaming_a_type_names_the_tables_that_know_it_by_name():
     assert tables.rename(draft, "cells.resting", "asleep") == []
     draft.set("metrics.radii", "necrotic", ["asleep"])
     assert tables.rename(draft, "cells.asleep", "necrotic") == ["rules.drug"]
+
+
+def test_a_first_type_with_one_of_the_papers_names_is_renamed_everywhere():
+    draft = Draft.of(empty_dish())
+    tables.add(draft, "cells.proliferative")
+    draft.set("run", "stop_when", "proliferative == 0")
+    assert draft.check() == ()
+    tables.rename(draft, "cells.proliferative", "cycling")
+    assert (draft.check(), draft.outline.cell_types) == ((), ["cycling"])
+    assert (draft.values("tumor")["type"], draft.values("run")["stop_when"]) == ("cycling", "cycling == 0")
+    tables.add(draft, "cells.necrotic")
+    draft.set("tumor", "type", None)
+    with pytest.raises(stromata.InputError, match=r"\[tumor\] knows 'necrotic'"):
+        tables.rename(draft, "cells.necrotic", "dead")

@@ -14,7 +14,9 @@ class Question(ui.dialog):
     def __init__(self) -> None:
         super().__init__()
         self._back_to = ""
-        self.props("transition-duration=0").on("hide", lambda: self._back_to and focus(self, self._back_to), [])
+        self.props("transition-duration=0").on(
+            "hide", lambda: focus(self, self._back_to) if self._back_to else None, []
+        )
 
     @contextmanager
     def asking(

@@ -20,7 +20,9 @@ FIRST_CELLS = 100
 def add(draft: Draft, table: str, use: str = "") -> None:
     """`table` is as in "rules.grow", "fibres" or "constants.hypoxia"."""
     group, _, label = table.partition(".")
-    _check_new_name(draft, table, is_a_name=False)
+    is_first_type = group == "cells" and _is_empty_dish(draft.outline)
+    if not (is_first_type and label in draft.outline.cell_types and label not in draft.values(group)):
+        _check_new_name(draft, table, is_a_name=False)  # The paper's names are free in a dish that shows none of them.
     with draft.editing() as version:
         if group == "constants":
             version.table.setdefault(group, {})[label] = 1
@@ -34,7 +36,8 @@ def add(draft: Draft, table: str, use: str = "") -> None:
             values["cells"] = types
         if group == "cells":
             values["colour"] = _free_colour(version.table)
-            _seed_an_empty_dish(version, draft.outline, label)
+        for scenario in (version.table, version.first) if is_first_type else ():
+            scenario["tumor"] |= {"type": label, "cells": FIRST_CELLS}
         (version.table.setdefault(group, {}) if label else version.table)[label or group] = values
 
 
@@ -43,11 +46,9 @@ def _free_colour(scenario: Toml) -> str:
     return min(COLOURS, key=taken.count)
 
 
-def _seed_an_empty_dish(version: Version, outline: Outline, cell_type: str) -> None:
-    tumor, its_types = version.table["tumor"], {item.name for item in outline.parts["tumor"].provides}
-    if tumor.get("cells") == 0 and "type" not in tumor and not users_of(outline, its_types):
-        for scenario in (version.table, version.first):
-            scenario["tumor"] |= {"type": cell_type, "cells": FIRST_CELLS}
+def _is_empty_dish(outline: Outline) -> bool:
+    tumor, its_types = outline.tables["tumor"], {item.name for item in outline.parts["tumor"].provides}
+    return tumor.get("cells") == 0 and "type" not in tumor and not users_of(outline, its_types)
 
 
 def _check_new_name(draft: Draft, table: str, *, is_a_name: bool) -> None:
@@ -97,7 +98,7 @@ def rename(draft: Draft, table: str, new: str) -> list[str]:
     with draft.editing() as version:
         for values in _holders(version, group, old):
             _rename_key(values, old, new)
-        _follow(draft, version, old, new)
+        _follow(draft, version, old, new, is_a_type=group == "cells")
         if group == "cells" and "invasive" not in (values := version.table[group][new]):
             was, now = (CellType(name, "grey").invasive for name in (old, new))  # Unless it is set, the name says it.
             values |= {"invasive": was} if was != now else {}
@@ -138,13 +139,15 @@ def _rename_key(values: Toml, old: str, new: str) -> None:
     values.update(items)
 
 
-def _follow(draft: Draft, version: Version, old: str, new: str) -> None:
+def _follow(draft: Draft, version: Version, old: str, new: str, *, is_a_type: bool = False) -> None:
     after = draft.outline_of(version.table)
     names = followers(draft.outline, after, old, new)
+    names |= {old: new} if is_a_type else {}  # A tumor of one of the paper's types declares it too, until it follows.
     for scenario in (version.table, version.first):
         rename_everywhere(scenario, after, names)
     for table, part in draft.outline_of(version.table).parts.items():
-        for name in names.keys() & {*part.needs, *({*part.wants} - {*draft.values("cells")})}:
+        own = [item.name for item in part.provides] if is_a_type else part.wants
+        for name in names.keys() & {*part.needs, *own}:
             raise InputError(f"[{table}] knows '{name}' by that very name, so it must keep it.")
 
 
