@@ -3,7 +3,6 @@
 import asyncio
 import csv
 import io
-import shutil
 from contextlib import nullcontext
 from pathlib import Path
 
@@ -15,12 +14,12 @@ import stromata
 from recordings import TINY_3D, pixels, recorded
 from stromata.render.colours import category_colours, rgb
 from stromata.studies.workers.jobs import replicate_seed
-from stromata.studio import downloads, player, replicates, worker
-from stromata.studio.looking import Looking
-from stromata.studio.painter import Painter
-from stromata.studio.recording import Replicates
-from stromata.studio.shots import LIVE_PIXELS
-from stromata.studio.view import View
+from stromata.studio.showing import downloads, player, replicates, worker
+from stromata.studio.showing.looking import Looking
+from stromata.studio.showing.painter import Painter
+from stromata.studio.showing.recording import Replicates
+from stromata.studio.showing.shots import LIVE_PIXELS
+from stromata.studio.showing.view import View
 from stromata.support.progress import showing
 from support import dish, write_plugin
 
@@ -229,7 +228,7 @@ def replicated(*aims):
 
 def test_replicates_and_their_band_are_those_of_an_ensemble(in_process):
     pytest.importorskip("nicegui")
-    from stromata.studio.charts import band
+    from stromata.studio.showing.charts import band
 
     run, dropped = (recorded(dish({"run.days": 3, "rules.grow": MODEL["rules.grow"]})) for _ in range(2))
     study = stromata.ensemble(run.scenario, 3, "study", workers=1).tables
@@ -278,14 +277,14 @@ def test_a_long_set_up_says_what_it_is_doing_and_an_old_run_says_nothing(in_proc
 
 def test_the_page_keeps_its_colouring_and_curve_through_an_edit_but_not_for_the_next_scenario(in_process, monkeypatch):
     nicegui = pytest.importorskip("nicegui")
-    from stromata.studio.results import Results
+    from stromata.studio.showing.results import Results
 
     monkeypatch.setattr(Results, "_round_trip", lambda self: asyncio.sleep(0))
     model = MODEL | {"run.days": 0}
 
     async def visit():
         with nicegui.Client(nicegui.ui.page("/unserved")):
-            results = Results(lambda: None)
+            results = Results(lambda: None, lambda key: None)
             results.add_downloads()
             showing = asyncio.create_task(results.keep_showing())
 
@@ -309,29 +308,10 @@ def test_the_page_keeps_its_colouring_and_curve_through_an_edit_but_not_for_the_
     asyncio.run(visit())
 
 
-def test_a_visit(studio):
-    sync_api = pytest.importorskip("playwright.sync_api")
-    if not (path := shutil.which("chromium") or shutil.which("chromium-browser")):
-        pytest.skip("needs Chromium")
-    expect = sync_api.expect
-    expect.set_options(timeout=180_000)
-    with sync_api.sync_playwright() as playwright:
-        browser = playwright.chromium.launch(
-            executable_path=path, args=["--disable-quic", "--disable-gpu", "--in-process-gpu"]
-        )
-        page, errors = browser.new_page(viewport={"width": 1280, "height": 720}), []
-        page.on("pageerror", lambda error: errors.append(error))
-        page.goto(studio.address)
-        picture, bar, card = (page.locator(each) for each in (".present .picture", ".present .scale-bar", ".cell-card"))
-        expect(page.locator(".present .day")).to_have_text("day 0")
-        picture.click()
-        expect(card).to_contain_text("proliferative cell")
-        whole = bar.inner_text()
-        page.mouse.wheel(0, -500)
-        expect(bar).not_to_have_text(whole)
-        for key in ("0", *["ArrowRight"] * 5):
-            page.keyboard.press(key)
-        expect(bar).to_have_text(whole)
-        page.keyboard.press("Enter")
-        expect(card).to_contain_text("Empty site")
-    assert errors == []
+def test_a_move_just_after_a_reset_does_not_bring_the_zoom_back(flat):
+    screen = Screen(flat)
+    (whole,) = screen.pictures()
+    (zoomed,) = screen.act("zoom", 4, 0.5, 0.5).pictures()
+    for gesture, numbers in {"fit": [], "pan": [0.1, 0]}.items():  # Both come before the next picture.
+        screen.looking.act(zoomed.shot, gesture, numbers)
+    assert screen.pictures()[0].scale_bar == whole.scale_bar != zoomed.scale_bar

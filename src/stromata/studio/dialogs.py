@@ -16,7 +16,7 @@ from stromata.studio.draft import Draft
 from stromata.studio.editing import tables
 from stromata.studio.editing.boxes import box_text, typed_value
 from stromata.studio.editing.sentences import headline
-from stromata.studio.widgets import box, text
+from stromata.studio.widgets import box, lines_up_to, text
 from stromata.support.errors import InputError
 
 KINDS = {"cells": "Cell type", "rules": "Rule", "substances": "Substance", "constants": "Constant", "metrics": "Metric"}
@@ -74,8 +74,13 @@ class Dialogs:
         group, _, old = table.partition(".")
 
         def act() -> None:
-            tables.rename(self._draft, table, new := str(name.value).strip())
+            changed = tables.rename(self._draft, table, new := str(name.value).strip())
             self._on_done(f"{group}.{new}", False)
+            if changed:
+                with self._question.asking("The new name can change the results", back_to=f"Change {group}.{new}"):
+                    text(f"These know a cell type by its name, and so may not treat '{new}' as they did '{old}':")
+                    text(lines_up_to(MOST_USERS_SHOWN, changed), "users")
+                    text("Look at their keys, or undo the renaming.")
 
         with self._question.asking(f"Rename {old}", "Rename", act):
             name = answer_box("Name", old)
@@ -100,8 +105,7 @@ class Dialogs:
             return act()
         with self._question.asking(f"{table.rpartition('.')[2]} is in use", "Remove anyway", act):
             text("These would then have to be mended:")
-            more = [f"and {len(users) - MOST_USERS_SHOWN} more"] if len(users) > MOST_USERS_SHOWN else []
-            text("\n".join([*users[:MOST_USERS_SHOWN], *more]), "users")
+            text(lines_up_to(MOST_USERS_SHOWN, users), "users")
 
     def name_entry(self, key: Key, old: str) -> None:
         table, _, own_name = key.name.rpartition(".")

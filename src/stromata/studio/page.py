@@ -18,25 +18,15 @@ from stromata.studio.editing.keeping import Shelf, new_key
 from stromata.studio.editing.writing import short_text
 from stromata.studio.form import Form
 from stromata.studio.gallery import FIRST, Gallery
+from stromata.studio.messages import message_of
 from stromata.studio.pane import VIEWS, Pane
-from stromata.studio.results import Results
 from stromata.studio.saving import ask_to_save
+from stromata.studio.showing.results import Results
 from stromata.studio.tab import EMPTY, OWN, Tab
-from stromata.studio.widgets import (
-    Island,
-    box,
-    download_as,
-    download_button,
-    file_stem,
-    focus,
-    icon_button,
-    menu_items,
-    text,
-)
-from stromata.studio.worker import message_of
+from stromata.studio.widgets import Island, box, download, download_button, focus, icon_button, menu_items, text
 from stromata.support.errors import InputError
 
-STYLES = [Path(__file__).with_name(name) for name in ("style.css", "results.css")]
+STYLES = [Path(__file__).parent / name for name in ("style.css", "showing/results.css")]
 SCRIPT = Path(__file__).with_name("keys.js")
 
 
@@ -65,7 +55,7 @@ class Page:
                 self._notice, self._unkept_note = box("notice"), text("", "banner failure")
                 self._form_box = box("form")
             self._pane = Pane()
-            self._results = Results(self._reset)
+            self._results = Results(self._reset, lambda key: self._form.go_to(key))
             with header:
                 self._results.add_downloads()
         await self._client.connected(timeout=60)
@@ -128,6 +118,7 @@ class Page:
             raise
         for old in list(self._form_box.default_slot.children[:-1]):
             old.delete()
+        self._client.run_javascript("document.querySelector('.form').scrollTop = 0")
         self._tab, self._form, self._running = tab, form, tab.draft.scenario
         self._pane.view = self._pane.view or (VIEWS[0] if tab.start == EMPTY else "")
         if self._running:
@@ -210,7 +201,7 @@ class Page:
                 continue
             scenario, running = tab.draft.scenario, self._running
             if faults:
-                self._results.hold(", ".join(dict.fromkeys(fault.key or "the scenario" for fault in faults)))
+                self._results.hold(list(dict.fromkeys(fault.key for fault in faults)))
                 self._running = None
             elif scenario and not (running and (scenario, scenario.name) == (running, running.name)):
                 self._results.start(scenario, play=True)
@@ -237,7 +228,7 @@ class Page:
         if tab := await self._checked():
             if not tab.draft.is_valid:
                 ui.notify("The model has faults, so this file will not run until they are mended.", type="warning")
-            download_as(short_text(tab.draft).encode(), f"{file_stem(tab.draft.name)}.toml")
+            download(short_text(tab.draft).encode(), tab.draft.name, ".toml")
 
     async def _save(self) -> None:
         if tab := await self._checked():

@@ -6,8 +6,8 @@ from stromata.studio.draft import Draft
 from stromata.studio.editing.diagram import diagram
 from stromata.studio.editing.sentences import sentence
 from stromata.studio.editing.writing import TEXTS
-from stromata.studio.widgets import Island, box, download_as, file_stem, icon_button, text
-from stromata.studio.worker import message_of
+from stromata.studio.messages import message_of
+from stromata.studio.widgets import Island, box, download, icon_button, text
 
 VIEWS = ("Diagram", "TOML")
 NOTES = {
@@ -55,10 +55,10 @@ class Pane:
             for table in [table for table in outline.parts if table.startswith(("rules.", "substances."))]:
                 words = sentence(table, outline)
                 text(table.partition(".")[2], "name")
-                text(words or "Unfinished, and so not drawn.", "" if words else "help")
+                text(words or "Unfinished: mend what is red in the form.", "" if words else "help")
             if not self._diagram.content:
                 text("The cell types, and the rules between them, will be drawn here.", "help")
 
     def _download(self) -> None:
         if draft := self._draft:
-            download_as(TEXTS[self._form.value](draft).encode(), f"{file_stem(draft.name)}.toml")
+            download(TEXTS[self._form.value](draft).encode(), draft.name, ".toml")

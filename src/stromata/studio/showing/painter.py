@@ -17,9 +17,9 @@ from stromata.render.colours import Colouring, Scale, label_of
 from stromata.render.figure import scale_bar_label, scale_bar_length
 from stromata.render.look import PictureOptions
 from stromata.render.strokes import INK
-from stromata.studio.recording import Recording, widest
-from stromata.studio.shots import Plane, Shot
-from stromata.studio.view import View
+from stromata.studio.showing.recording import Recording, widest
+from stromata.studio.showing.shots import Plane, Shot
+from stromata.studio.showing.view import View
 from stromata.support.arrays import Array
 
 # A frame that the tumor outgrows widens by this factor, so that it stands still most of the time.
@@ -96,6 +96,8 @@ def _picture(shot: Shot, day: float) -> Picture:
     snapshot = shot.run.snapshot(day)
     legend = shot.legend() | ({"fibres": INK} if shot.look.fibres else {})
     counts = _counts(shot.run, day) if shot.over or not shot.colouring.field else {}
+    if shot.run.is_empty_dish:
+        legend = {name: colour for name, colour in legend.items() if name not in counts}
     scale, length = shot.colouring.scale, scale_bar_length(2 * shot.half_width)
     return Picture(
         snapshot.day,
