@@ -298,12 +298,12 @@ def substance_region():
 def substance_threads():
     slow = {"diffusivity_um2_per_s": 10, "initial": 0, "decay_per_day": 1}
     for work, keys, hours in (("oxygen", {"steady": True}, 4), ("a drug that soaks in", slow, 1)):
-        simulation, ratios = growing_tumor(3, 3e6 if hours > 1 else 1e6, **keys).run(0.5 / hours), []
-        for _ in range(7):
+        twins, ratios = [growing_tumor(3, 2e6, **keys).run(0.25) for _ in range(2)], []
+        for _ in range(9):
             with thread_limit(1):
-                one = an_hour(simulation, hours, 1)
-            ratios.append(one / an_hour(simulation, hours, 1))
-        row(f"an hour of {work} in 3D, two threads against one", f"{np.median(ratios):.2f} times", "≥ 1.6")
+                one = an_hour(twins[0], hours, 1)
+            ratios.append(one / an_hour(twins[1], hours, 1))
+        row(f"an hour of {work}, 2 million 3D sites, two threads against one", f"{np.median(ratios):.2f} times", "≥ 1.6")
 
 
 @benchmark

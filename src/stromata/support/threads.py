@@ -1,5 +1,6 @@
 """Plain threads over compiled functions. Unlike OpenMP they leave nothing behind to hang a worker."""
 
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -12,6 +13,8 @@ from stromata.support.machine import available_cores
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+
+PARTS_A_THREAD = 8
 
 _limit: ContextVar[int | None] = ContextVar("threads", default=None)
 
@@ -78,16 +81,26 @@ class Crew:
             self._pool.shutdown()
 
     def split(self, items: Array, most_parts: int) -> list[Array]:
-        count = max(min(self._count, most_parts), 1)
+        count = max(min(PARTS_A_THREAD * self._count, most_parts), 1) if self._count > 1 else 1
         return [items[len(items) * part // count : len(items) * (part + 1) // count] for part in range(count)]
 
     def run(self, function: Callable[..., None], parts: list[Array], *arguments: Any) -> None:
-        """Call `function(part, *arguments)` for all the parts at once."""
+        """Call `function(part, *arguments)` for all the parts. Whichever thread is free takes the next."""
         if len(parts) == 1:
             return function(parts[0], *arguments)
         self._pool = self._pool or ThreadPoolExecutor(self._count - 1)
-        others = [self._pool.submit(function, part, *arguments) for part in parts[1:]]
-        function(parts[0], *arguments)
+        waiting = deque(parts)
+
+        def work() -> None:
+            while True:
+                try:
+                    part = waiting.popleft()
+                except IndexError:
+                    return
+                function(part, *arguments)
+
+        others = [self._pool.submit(work) for _ in range(min(self._count, len(parts)) - 1)]
+        work()
         for each in others:
             each.result()
 
