@@ -303,7 +303,7 @@ def substance_threads():
             with thread_limit(1):
                 one = an_hour(twins[0], hours, 1)
             ratios.append(one / an_hour(twins[1], hours, 1))
-        row(f"an hour of {work}, 2 million 3D sites, two threads against one", f"{np.median(ratios):.2f} times", "≥ 1.6")
+        row(f"an hour of {work} on 2 million sites, two threads to one", f"{np.median(ratios):.2f} times", "≥ 1.6")
 
 
 @benchmark

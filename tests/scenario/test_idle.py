@@ -157,3 +157,12 @@ def test_a_branch_names_the_changes_that_come_too_late(caplog):
         "rules.cells.share: no effect: it acts only at the start, which a branch does",
     ]
     assert caplog.messages[0].endswith("change day 3")
+
+
+def test_fibres_that_no_rule_feels_are_named(warned):
+    fibres = {"fibres.use": "radial"}
+    with_them, without = (stromata.Simulation(small(each)).run(5).world["cell_type"] for each in (fibres, {}))
+    assert (with_them == without).all()
+    assert warned(small(fibres)) == ["fibres.use"]
+    assert not warned(dish(fibres | GROW | {"rules.grow.rate_per_day": "fibre_alignment"}))
+    assert not warned(dish(fibres | {"rules.roam": {"use": "walk", "cells": ["a"], "diffusivity_um2_per_day": 9}}))

@@ -1,17 +1,21 @@
 """Settings that are valid, but would have no effect. They are warnings, since such a scenario can still run."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import attrs
 
-from stromata.kernel.actions.common import formulas_of
+from stromata.kernel.actions.common import formulas_of, names_in
+from stromata.kernel.actions.of_cells import Movement
 from stromata.kernel.actions.of_fields import Latch
 from stromata.kernel.calls import errors_of
 from stromata.kernel.components import Part
+from stromata.kernel.declarations import FIBRE_NAMES
 from stromata.kernel.expressions import parts_of
 from stromata.kernel.rules import Rule
+from stromata.scenario.formulas import names_used
 from stromata.scenario.scenario import Scenario, model_of
+from stromata.support.compiling import OWN_PACKAGES
 from stromata.support.progress import log
 
 MOST_DAYS_SHOWN = 8
@@ -34,11 +38,22 @@ def warn_of_idle_settings(scenario: Scenario, parent: Scenario | None = None, fi
             ]
             found += _days_missed(part, earlier, first_day, scenario.run.days)
         found += _instants(part)
+        if part.table == "fibres" and not _may_use_fibres(others):
+            found.append(("use", "no rule feels the fibres; a `walk` does with along_fibres"))
         if earlier:
             reason = "it acts only at the start, which a branch does not repeat; a table of a new name would"
             found += [(key, reason) for key in part.component.setup_keys if key in changed]
         for key, reason in dict.fromkeys(found):
             log.warning(f"{part.table}.{key}: no effect: {reason}")
+
+
+def _may_use_fibres(parts: Sequence[Part]) -> bool:
+    """A walk that ignores them is taken for a control. Another plugin's code might do anything."""
+    actions = [action for part in parts for action in part.actions]
+    names = {name for part in parts for name in (*part.needs, *part.wants, *names_used(part.component))}
+    names.update(name for action in actions for name in names_in(action))
+    has_walk = any(isinstance(action, Movement) for action in actions)
+    return has_walk or not names.isdisjoint(FIBRE_NAMES) or any(part.plugin not in OWN_PACKAGES for part in parts)
 
 
 def _instants(part: Part) -> Iterator[tuple[str, str]]:
