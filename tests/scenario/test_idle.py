@@ -161,7 +161,7 @@ def test_a_branch_names_the_changes_that_come_too_late(caplog):
 
 def test_fibres_that_no_rule_feels_are_named(warned):
     fibres = {"fibres.use": "radial"}
-    with_them, without = (stromata.Simulation(small(each)).run(5).world["cell_type"] for each in (fibres, {}))
+    with_them, without = (stromata.Simulation(small(each)).run(5)._state.codes for each in (fibres, {}))
     assert (with_them == without).all()
     assert warned(small(fibres)) == ["fibres.use"]
     assert not warned(dish(fibres | GROW | {"rules.grow.rate_per_day": "fibre_alignment"}))
