@@ -287,10 +287,12 @@ def substances():
 
 @benchmark
 def substance_region():
-    for dimensions in (2, 3):
+    """From the boundary alone, next to none reaches the tumor in the wider 2D region. So the tissue supplies it too."""
+    for dimensions, (supply, source) in itertools.product((2, 3), {"boundary": 0, "tissue": 144 * 38}.items()):
+        keys = {"steady": True, "source_per_day": source}
         with thread_limit(1):
-            small, large = (an_hour(growing_tumor(dimensions, sites, steady=True)) for sites in (1e6, 1e7))
-        work = f"an hour of steady oxygen in {dimensions}D, with ten times the sites"
+            small, large = (an_hour(growing_tumor(dimensions, sites, **keys)) for sites in (1e6, 1e7))
+        work = f"an hour of steady oxygen from the {supply} in {dimensions}D, with ten times the sites"
         row(work, f"{large / small:.1f} times: {in_q(large)}", "≤ 3")
 
 
