@@ -81,6 +81,13 @@ def test_what_it_leaves_alone_stays_within_the_tolerance(use, keys, solves):
     assert worst(solves) < 1e-3
 
 
+def test_a_signal_that_fills_a_closed_region_meets_it_too(solves):
+    """Its level as a whole is held so weakly that the cycle hardly sees an error in it."""
+    keys, ball = SIGNAL | {"decay_per_day": 1}, {"geometry.dimensions": 3, "geometry.size_mm": 0.13}
+    Simulation(wide(keys, ball | {"rules.grow.rate_per_day": 1, "tumor.cells": 30})).run(0.75)
+    assert worst(solves) < 1e-3
+
+
 def test_a_faint_signal_far_from_its_source_is_right_too(solves):
     Simulation(wide(SIGNAL)).run(0.5)
     true, values, _ = solves[-1]

@@ -34,11 +34,10 @@ class Errors:
         return Cycle(self._hierarchy.coarse_copies, 0, self._hierarchy.block_rows, self._crew)
 
     @property
-    def can_choose(self) -> bool:
+    def can_be_seen(self) -> bool:
         """If little holds the field's level, a cycle cannot see an error that is the same everywhere."""
         between_sites, to_sources = self._hierarchy.coarsest_flows
-        is_held = self._balance.least_sink.sum() + to_sources >= between_sites / 2
-        return bool(is_held) and max(self.fewest, 1) < len(self._balance.highest)
+        return len(self._balance.highest) > 1 and bool(self._balance.least_sink.sum() + to_sources >= between_sites / 2)
 
     def now(self) -> Array:
         rows, residuals = self._hierarchy.block_rows, self._balance.block_residual
@@ -50,7 +49,7 @@ class Errors:
         """Return whether each block is worth solving."""
         highest, errors = self._balance.highest, self.now()
         allowed = left_alone * max(highest.max(), errors.max()) + SMALLEST
-        errors = np.maximum(errors, self._hierarchy.with_neighbours(self._balance.local_error))  # It may be at an edge.
+        errors = np.maximum(errors, self._hierarchy.with_neighbours(self._balance.local_error, at_corners=True))
         shares = errors / np.clip(SHARE_OF_OWN * highest, LEAST_SHARE * allowed, allowed)
         left = max(len(shares) - 2 * int((shares > 1).sum()) - self.fewest - 1, 0)
         return shares >= max(np.partition(shares, left)[left], WORTH_TAKING)

@@ -21,7 +21,7 @@ class Descent:
         self._scale = balance.local_error[chosen].max() + SMALLEST
 
     def step(self, twice: Level | None) -> tuple[float, float]:
-        """Return the cycle's estimate of the largest error before it, and the largest move. `twice` is the cycle's."""
+        """Return an estimate of the largest error before it, and the largest move. `twice` is the cycle's."""
         run, found, scale = self._run, self._found, self._scale
         run(load_residual, *self._own, scale)
         self._cycle.run(self._level, twice)
@@ -34,8 +34,8 @@ class Descent:
         if not 0 < (curvature := found[0, self._chosen].sum()) < np.inf:
             raise FloatingPointError("the diffusion solver broke down")
         run(advance, *self._wider, length := product / curvature)
-        self._curvature = curvature
-        return error, abs(length) * found[1, self._chosen].max()
+        self._curvature, moved = curvature, abs(length) * found[1, self._chosen].max()
+        return max(error, moved / 2), moved  # A far longer move has found an error that the cycle does not see.
 
 
 @compiled_callee

@@ -44,7 +44,7 @@ class Hierarchy:
         """`points` are in spacings, as conductances are. Only one that `can_change` keeps what `scale` needs."""
         self._graphs = graphs = _graphs(links, points)
         self.block_depth = min(BLOCK_DEPTH[points.shape[1]], len(graphs) - 1)
-        self._block_neighbours = _neighbours(graphs[self.block_depth])
+        self._linked, self._touching = _linked(graphs[self.block_depth]), _touching(graphs[self.block_depth].cubes)
         self.levels, self._rows, self._entries = [Level() for _ in graphs], list[Array](), list[Array]()
         blocks = np.zeros(1, np.int64)
         for depth, (graph, level) in reversed(list(enumerate(zip(graphs, self.levels, strict=True)))):
@@ -67,9 +67,10 @@ class Hierarchy:
             del self._graphs, self._entries, self._first, self._shares
         self.coarse_copies = [level.with_other_sinks() for level in self.levels[self.block_depth :]]
 
-    def with_neighbours(self, by_block: Array) -> Array:
-        """Return the highest of each block's value and its neighbours'."""
-        return by_block if len(by_block) == 1 else by_block.take(self._block_neighbours).max(axis=0)
+    def with_neighbours(self, by_block: Array, *, at_corners: bool = False) -> Array:
+        """Return the highest of each block's value and those of the blocks that it is linked to, or else touches."""
+        table = self._touching if at_corners else self._linked
+        return by_block if len(by_block) == 1 else by_block.take(table).max(axis=0)
 
     @property
     def links(self) -> Links:
@@ -101,20 +102,21 @@ def _graphs(links: Links, points: Array) -> list[_Graph]:
     return [*graphs, _Graph(links, cubes, ranks, np.zeros(len(cubes), np.uint32), np.zeros(0, np.uint32))]
 
 
-def _neighbours(graph: _Graph) -> Array:
-    """Return a column for each site: itself, those whose cubes touch its own, and any others that it is linked to."""
-    count, (one, other), sites = len(graph.cubes), graph.links, np.arange(len(graph.cubes))
-    grid = np.full(graph.cubes.max(axis=0) + 3, -1)
-    grid[tuple(graph.cubes.T + 1)] = sites
-    table = [grid[tuple((graph.cubes + shift).T)] for shift in itertools.product(range(3), repeat=grid.ndim)]
-    is_far = np.abs(graph.cubes[one] - graph.cubes[other]).max(axis=1) > 1
-    own, other = np.append(one[is_far], other[is_far]), np.append(other[is_far], one[is_far])
-    while len(own):
-        table.append(np.full(count, -1))
-        table[-1][own] = other
-        is_left = table[-1][own] != other
-        own, other = own[is_left], other[is_left]
-    return np.where(np.array(table) < 0, sites, table)
+def _linked(graph: _Graph) -> Array:
+    """Return a column for each site: those that it is linked to, and itself at least once."""
+    own, other = np.concatenate(graph.links), np.concatenate(graph.links[::-1])
+    order, degrees = np.argsort(own), np.bincount(own, minlength=len(graph.cubes))
+    table = np.tile(np.arange(len(degrees)), (degrees.max() + 1, 1))
+    table[np.arange(len(own)) - np.repeat(np.cumsum(degrees) - degrees, degrees), own[order]] = other[order]
+    return table
+
+
+def _touching(cubes: Array) -> Array:
+    """Like `_linked`, with the cubes that touch it, if only at a corner."""
+    grid, sites = np.full(cubes.max(axis=0) + 3, -1), np.arange(len(cubes))
+    grid[tuple(cubes.T + 1)] = sites
+    table = np.array([grid[tuple((cubes + shift).T)] for shift in itertools.product(range(3), repeat=grid.ndim)])
+    return np.where(table < 0, sites, table)
 
 
 def _ranks(cubes: Array) -> Array:

@@ -110,7 +110,8 @@ class Solver:
     def _iterate(self, crew: Crew, accuracy: Accuracy) -> None:
         """Go on until the values are that accurate, or right to their rounding."""
         balance, errors = self._balance, Errors(self.hierarchy, self._balance, crew)
-        choices = MOST_CHOICES if accuracy.left_alone and errors.can_choose else 0
+        by_blocks = bool(accuracy.left_alone) and errors.can_be_seen
+        choices = MOST_CHOICES if by_blocks and errors.fewest < len(self._blocks) else 0
         is_chosen = errors.choose(accuracy.left_alone) if choices else np.ones_like(self._is_moved)
         if balance.local_error[is_chosen].max(initial=0) < SMALLEST:
             return
@@ -122,7 +123,7 @@ class Solver:
             allowed = min(accuracy.of_largest * largest, accuracy.of_change * (change + SMALLEST))
             if error_before <= max(allowed * is_chosen.all(), ROUNDING * max(largest, change), SMALLEST):
                 return
-            if error_before > MOST_GAIN * allowed or not accuracy.left_alone or len(is_chosen) == 1:
+            if error_before > MOST_GAIN * allowed or not by_blocks:
                 continue
             if (left := errors.now()).max() <= allowed:
                 return
@@ -147,12 +148,14 @@ class Solver:
         return gradients.Descent(self._level, self._balance, cycle, chosen, reached, crew)
 
     def _keep_total(self, inertia: float, start: Array, error: float) -> None:
-        """What the iteration left must not add or take any. That is spread so that no site moves by much."""
+        """What the iteration left must not add or take any. That is spread so that each site moves little."""
         balance, sink = self._balance, self._level.sink
         values = np.maximum(balance.better, 0, out=balance.better)
         due = np.einsum("i,i", balance.weights, balance.gain + inertia * start[balance.sites].astype(float, copy=False))
         lacking = due - np.einsum("i,i", sink, values)
-        for shares in (np.minimum(values, error), values):
-            if due > 0 and (room := np.einsum("i,i", sink, shares)) > (0 if shares is values else abs(lacking)):
-                values += shares * (lacking / room)
+        while due > 0:
+            shares, is_whole = np.minimum(values, error), error >= balance.highest.max()
+            if (room := np.einsum("i,i", sink, shares)) > abs(lacking) or is_whole:
+                values += shares * (lacking / room if room else 0)
                 return
+            error = 4 * error + SMALLEST
