@@ -315,3 +315,14 @@ def test_a_move_just_after_a_reset_does_not_bring_the_zoom_back(flat):
     for gesture, numbers in {"fit": [], "pan": [0.1, 0]}.items():  # Both come before the next picture.
         screen.looking.act(zoomed.shot, gesture, numbers)
     assert screen.pictures()[0].scale_bar == whole.scale_bar != zoomed.scale_bar
+
+
+def test_a_key_picks_where_the_keys_before_it_have_led_and_not_in_an_older_picture(flat):
+    screen = Screen(flat)
+    looking, old_view, old_shots = screen.looking, screen.looking.view, [each.shot for each in screen.pictures()]
+    for gesture in (("pan", [0.3, 0]), ("aim", [])):
+        looking.act(old_shots[0], *gesture)
+    looking.pick_if_aimed(old_shots, old_view, screen.day)
+    assert looking.pick is None
+    looking.pick_if_aimed([each.shot for each in screen.pictures()], looking.view, screen.day)
+    assert screen.facts()[1].title == "Empty site"

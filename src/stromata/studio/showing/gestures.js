@@ -34,7 +34,7 @@
       ArrowLeft: move(-1, 0), ArrowRight: move(1, 0), ArrowUp: move(0, -1), ArrowDown: move(0, 1),
       "+": zoom(KEY_ZOOM), "=": zoom(KEY_ZOOM), "-": zoom(1 / KEY_ZOOM), 0: () => emit("fit"),
       PageUp: () => emit("slice", 1), PageDown: () => emit("slice", -1),
-      Enter: () => pick([0.5, 0.5]), " ": () => pick([0.5, 0.5]), Escape: () => emit("unpick"),
+      Enter: () => emit("aim"), " ": () => emit("aim"), Escape: () => emit("unpick"),
     }[event.key];
     if (action) event.preventDefault(), action();
   }

@@ -20,6 +20,7 @@ class Looking:
     def __init__(self) -> None:
         self.view, self._box = View(), np.zeros(0)
         self.pick: Pick | None = None
+        self._aimed_at: Recording | None = None
 
     def start_afresh(self) -> None:
         """The palette belongs to the user's eyes, and all else to a scenario."""
@@ -55,10 +56,19 @@ class Looking:
                 self.set(level=float(np.clip(level, *lattice.box[:, 2])))
             case "pick", [x, y, day]:
                 self.pick = Pick.at(shot, day, Point(x, y))
+            case "aim", _:
+                self._aimed_at = shot.run
             case "unpick", _:
-                self.pick = None
+                self.pick = self._aimed_at = None
             case "fit", _:
                 self.set(window=None, level=None, turn=0, tilt=0)
+
+    def pick_if_aimed(self, shots: Sequence[Shot], view: View, day: float) -> None:
+        """A key picks at the centre once a picture has caught up with the keys before it. `view` is the shots'."""
+        if view == self.view:
+            for shot in [shot for shot in shots if shot.run is self._aimed_at]:
+                self.pick = Pick.at(shot, day, Point(0.5, 0.5))
+            self._aimed_at = None
 
     def facts(self, shots: Sequence[Shot], day: float) -> tuple[int, Facts] | None:
         """Return the place of the picture that has the pick, and what it says."""

@@ -140,6 +140,7 @@ class Results:
                 if drawn != (wanted := (runs, day, self._looking.view)):
                     self._pictures, drawn = await asyncio.to_thread(self._painter.pictures, *wanted), wanted
                 await taken
+                self._looking.pick_if_aimed(self._shots, wanted[2], day)
                 self._show_runs(runs, day)
             except Exception as error:
                 failure, drawn = f"This cannot be drawn: {message_of(error)}", None
