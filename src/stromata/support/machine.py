@@ -113,14 +113,21 @@ def collect_less_often() -> None:
 
 
 @contextmanager
-def importing() -> Iterator[None]:
-    """What imports make lives on, so looking for garbage among it would only add a seventh to their time."""
+def collecting_afterwards() -> Iterator[None]:
+    """For work that goes on using all that it makes, so that looking for garbage meanwhile would find little."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:
         yield
     finally:
-        gc.freeze()  # There and back leaves all in the oldest generation.
-        gc.unfreeze()
         if was_enabled:
             gc.enable()
+
+
+@contextmanager
+def importing() -> Iterator[None]:
+    """What imports make lives on, so looking for garbage among it would only add a seventh to their time."""
+    with collecting_afterwards():
+        yield
+        gc.freeze()  # There and back leaves all in the oldest generation.
+        gc.unfreeze()

@@ -6,15 +6,15 @@ function that Python calls. The same goes for what numba itself writes in Python
 """
 
 import functools
-import gc
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numba
 from llvmlite.binding import Linkage
 from numba.core import event
 
+from stromata.support.machine import collecting_afterwards
 from stromata.support.private_parts import private_parts, require
 
 LOSS = "compiling takes longer"
@@ -66,7 +66,7 @@ def _pipelines() -> tuple[Any, Any]:
             self.state.targetctx = context.subtarget(**self.replacements(context))
             self.state.library = self.library_class(context.codegen(), function.__qualname__)
             self.state.library.enable_object_caching()
-            with event.install_listener("numba:compile", _Helpers()), _collecting_afterwards():
+            with event.install_listener("numba:compile", _Helpers()), collecting_afterwards():
                 return super().compile_extra(function)
 
         def replacements(self, context: Any) -> dict[str, Any]:
@@ -84,18 +84,6 @@ def _pipelines() -> tuple[Any, Any]:
             return {**super().replacements(context), **wrappers, "get_executable": executable}
 
     return Entry, Callee
-
-
-@contextmanager
-def _collecting_afterwards() -> Iterator[None]:
-    """What numba makes is in use until it has finished, so looking for garbage sooner finds little."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
 
 
 class _Helpers(event.Listener):  # type: ignore[misc]
