@@ -169,7 +169,7 @@ class FiniteVolumes:
 
     def share_left(self, error: Array, days: float, losses: Rates = NO_RATES) -> float:
         """Bound the share of an error's peak that is left after so long, and its mean till then."""
-        peak = max(error.max(where=self.rows >= 0, initial=0), -error.min(where=self.rows >= 0, initial=0))
+        peak = np.abs(error[self.sites]).max(initial=0)
         if not (self._fastest and peak):
             return 1.0
         lifted, level = 1 + error / peak, np.ones(len(error))  # The solver is for concentrations, never negative.
